@@ -1,0 +1,36 @@
+"""Exact fair rates, linear codes and battery simulation for coded cooperative data exchange.
+
+source → RateRegion → policy → quantize → build_code → simulate; `sweep` repeats it over a grid.
+"""
+
+from typing import TYPE_CHECKING
+
+from ccde_sim.core.lazy import lazy_exports
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from ccde_sim.allocation.allocation import Allocation as Allocation
+    from ccde_sim.allocation.fairness import gini as gini
+    from ccde_sim.allocation.fairness import jain as jain
+    from ccde_sim.allocation.lex import improving_exchange as improving_exchange
+    from ccde_sim.allocation.lex import lex_optimal as lex_optimal
+    from ccde_sim.allocation.region import RateRegion as RateRegion
+    from ccde_sim.allocation.shapley import shapley as shapley
+    from ccde_sim.allocation.vertices import greedy as greedy
+    from ccde_sim.allocation.vertices import min_cost as min_cost
+    from ccde_sim.core.errors import InputError as InputError
+    from ccde_sim.core.errors import InputWarning as InputWarning
+    from ccde_sim.core.errors import LimitError as LimitError
+    from ccde_sim.sources.bursts import GilbertElliott as GilbertElliott
+    from ccde_sim.sources.entropy import EntropySource as EntropySource
+    from ccde_sim.sources.instances import Instance as Instance
+    from ccde_sim.sources.instances import load_instance as load_instance
+    from ccde_sim.sources.instances import load_source as load_source
+    from ccde_sim.sources.joint import JointSource as JointSource
+    from ccde_sim.sources.linear import LinearSource as LinearSource
+    from ccde_sim.sources.models import random_source as random_source
+    from ccde_sim.sources.packet import PacketSource as PacketSource
+    from ccde_sim.sources.source import Source as Source
+else:
+    __getattr__, __dir__ = lazy_exports(__name__)

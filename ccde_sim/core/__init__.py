@@ -1,0 +1,1 @@
+"""What every stage shares: errors, limits, exact numbers, files, fields and compiling."""

@@ -1,0 +1,117 @@
+"""Numbers as people type them, turned into exact fractions."""
+
+import math
+import numbers
+import re
+from collections.abc import Iterable, Sequence
+from decimal import Decimal, InvalidOperation
+from fractions import Fraction
+from typing import TypeAlias
+
+from ccde_sim.core.errors import InputError, shown
+
+Typed: TypeAlias = int | float | str | Fraction | Decimal
+Number: TypeAlias = Fraction | float
+
+_MOST_DIGITS = 300
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+
+
+def to_fraction(value: object, what: str) -> Fraction:
+    """An int, Fraction, decimal or text as an exact fraction. A float means what it prints as.
+
+    >>> [str(to_fraction(value, "rate")) for value in (0.1, "7/2", "0,25")]
+    ['1/10', '7/2', '1/4']
+    """
+    if isinstance(value, Fraction):
+        return value
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        if abs(int(value)) >= 10**_MOST_DIGITS:
+            raise InputError(f"{what} has more than {_MOST_DIGITS} digits; scale it down")
+        return Fraction(int(value))
+    if not isinstance(value, str | Decimal | numbers.Real) or isinstance(value, bool):
+        raise _not_a_number(value, what)
+    top, slash, bottom = str(value).partition("/")
+    divisor = _decimal(bottom, value, what) if slash else 1
+    if not divisor:
+        raise _not_a_number(value, what)
+    return _decimal(top, value, what) / divisor
+
+
+def _decimal(text: str, value: object, what: str) -> Fraction:
+    text = text.strip().replace("−", "-")
+    if _THOUSANDS.fullmatch(text):
+        raise InputError(
+            f"{what} {shown(value)} is ambiguous; "
+            f"write {text.replace(',', '')} or {text.replace(',', '.')}"
+        )
+    try:
+        number = Decimal(text.replace(",", "."))
+    except InvalidOperation:
+        raise _not_a_number(value, what) from None
+    if not number.is_finite():
+        raise _not_a_number(value, what)
+    # Checked before converting: the fraction for 1e999999999 would never finish.
+    if len(text) > 2 * _MOST_DIGITS or abs(number.adjusted()) >= _MOST_DIGITS:
+        raise InputError(
+            f"{what} {shown(value)} is out of range; "
+            f"keep it between 1e-{_MOST_DIGITS} and 1e{_MOST_DIGITS}"
+        )
+    return Fraction(number)
+
+
+def _not_a_number(value: object, what: str) -> InputError:
+    return InputError(f"{what} must be a finite number such as 2, 0.5 or 7/2, got {shown(value)}")
+
+
+def to_positive(value: object, what: str) -> Fraction:
+    """A number above zero."""
+    number = to_fraction(value, what)
+    if number <= 0:
+        raise InputError(f"{what} must be positive, got {shown(value)}")
+    return number
+
+
+def to_nonnegative(value: object, what: str) -> Fraction:
+    """A number that is zero or more."""
+    number = to_fraction(value, what)
+    if number < 0:
+        raise InputError(f"{what} must be zero or more, got {shown(value)}")
+    return number
+
+
+def to_probability(value: object, what: str) -> float:
+    """A number from 0 to 1."""
+    number = to_fraction(value, what)
+    if not 0 <= number <= 1:
+        raise InputError(f"{what} must be a probability from 0 to 1, got {shown(value)}")
+    return float(number)
+
+
+def to_whole(value: object, what: str, least: int = 0, most: int | None = None) -> int:
+    """A whole number from `least` to `most`."""
+    number = value if type(value) is int and abs(value) < 2**64 else to_fraction(value, what)
+    if number.denominator != 1 or number < least or (most is not None and number > most):
+        span = f"of at least {least}" if most is None else f"from {least} to {most:,}"
+        raise InputError(f"{what} must be a whole number {span}, got {shown(value)}")
+    return int(number)
+
+
+def is_list(value: object) -> bool:
+    """Whether a value holds several items, as text and single numbers do not."""
+    return (
+        isinstance(value, Iterable)
+        and not isinstance(value, str | bytes)
+        and getattr(value, "ndim", 1) > 0
+    )
+
+
+def as_integers(values: Sequence[Fraction]) -> tuple[list[int], int]:
+    """Fractions as numerators over their least common denominator, and that denominator."""
+    scale = math.lcm(*(value.denominator for value in values))
+    return [value.numerator * (scale // value.denominator) for value in values], scale
+
+
+def number_text(value: Number | int) -> str:
+    """An exact number as a fraction, and an approximate one to ten digits."""
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,54 @@
+"""Finite fields, with the polynomials that galois uses by default."""
+
+from functools import cache
+
+import numpy as np
+
+from ccde_sim.core import limits
+from ccde_sim.core.errors import InputError
+from ccde_sim.core.exact import to_whole
+
+# The Conway polynomials of GF(2^1) to GF(2^16), listed because galois takes seconds to start.
+POLYNOMIALS = dict(
+    enumerate(
+        (3, 7, 11, 19, 37, 91, 131, 285, 529, 1135, 2053, 4331, 8219, 16553, 32821, 65581), start=1
+    )
+)
+
+
+def to_field_order(value: object) -> int:
+    """The number of elements of a finite field: a prime power."""
+    order = to_whole(value, "field", 2, limits.FIELD_ORDER)
+    prime = next(factor for factor in range(2, order + 1) if order % factor == 0)
+    if prime**16 % order:
+        raise InputError(f"field must be a prime power such as 2, 3 or 256, got {order}")
+    return order
+
+
+def binary_degree(order: int) -> int | None:
+    """q for GF(2^q), and None for a field of odd order."""
+    return None if order % 2 else order.bit_length() - 1
+
+
+@cache
+def powers(order: int) -> np.ndarray:
+    """The powers of the primitive element: every element but zero, once."""
+    bits = binary_degree(order)
+    if bits is None:
+        import galois
+
+        element = galois.GF(order).primitive_element
+        return np.asarray(element ** np.arange(order - 1), np.int64)
+    values = [1]
+    for _ in range(order - 2):
+        doubled = values[-1] << 1
+        values.append(doubled ^ POLYNOMIALS[bits] if doubled & order else doubled)
+    return np.array(values, np.int64)
+
+
+@cache
+def logarithms(order: int) -> np.ndarray:
+    """The inverse of `powers`, with -1 for zero."""
+    table = np.full(order, -1, np.int64)
+    table[powers(order)] = np.arange(order - 1)
+    return table

@@ -1,0 +1,133 @@
+"""The one place where files are decoded, for instances and scenarios alike."""
+
+import codecs
+import json
+import re
+import tomllib
+import warnings
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from ccde_sim.core import limits
+from ccde_sim.core.errors import InputError, InputWarning, choose, shown
+from ccde_sim.core.exact import to_whole
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LINE_END = r"(?=[ \t]*(?:#.*)?$)"
+
+
+def read_bytes(path: Path) -> bytes:
+    """A file's content, unless it is past the size limit."""
+    mend = "save the matrix as .npy, which is smaller"
+    try:
+        size = path.stat().st_size
+        limits.require(size, limits.FILE_BYTES, "bytes", mend)
+        with path.open("rb") as file:
+            data = file.read(size or limits.FILE_BYTES + 1)  # A pipe has no size to check.
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror})") from None
+    limits.require(len(data), limits.FILE_BYTES, "bytes", mend)
+    return data
+
+
+def decode(data: bytes, path: str | Path) -> str:
+    """A file's text from UTF-8, UTF-16 or Windows-1252, with any line ending turned into LF."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:200]:
+        encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
+    try:
+        try:
+            text = data.decode(encoding or "utf-8")
+        except UnicodeDecodeError:
+            if encoding:
+                raise
+            text = data.decode("cp1252")
+            warnings.warn(
+                f"{path} is not UTF-8, so it was read as Windows-1252; "
+                "save it as UTF-8 if names look wrong",
+                InputWarning,
+                stacklevel=2,
+            )
+    except UnicodeDecodeError as error:
+        raise InputError(f"byte {error.start} is not valid text; save the file as UTF-8") from None
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        raise InputError("this is not a text file; save it as CSV, TOML or JSON in UTF-8")
+    if not text.strip():
+        raise InputError("the file is empty; `ccde examples` has files to start from")
+    return text
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    """The content of a TOML or JSON file."""
+    return parse_document(decode(read_bytes(path), path))
+
+
+def parse_document(text: str) -> dict[str, Any]:
+    """TOML, or JSON of the same shape. Decimals stay exact."""
+    language = "JSON" if text.lstrip().startswith("{") else "TOML"
+    try:
+        if language == "JSON":
+            return json.loads(text, parse_float=Decimal, object_pairs_hook=_without_repeats)
+        try:
+            return tomllib.loads(text, parse_float=Decimal)
+        except tomllib.TOMLDecodeError:
+            return tomllib.loads(_strict_toml(text), parse_float=Decimal)
+    except InputError:
+        raise
+    except (ValueError, ArithmeticError, RecursionError) as error:
+        raise InputError(_syntax_message(error, text, language)) from None
+
+
+def _strict_toml(text: str) -> str:
+    """Rewrite the slips that have one reading: bare names, decimal commas, True and FALSE."""
+    text = text.replace("\u00a0", " ")
+    text = re.sub(r"(?m)^[ \t]*(\w[^\n=\"'#\[\].\\]*?)[ \t]*=", r'"\1" =', text)
+    text = re.sub(rf"(?m)=[ \t]*(-?\d+[,/]\d+){_LINE_END}", r'= "\1"', text)
+    return re.sub(rf"(?mi)=[ \t]*(true|false){_LINE_END}", lambda found: found[0].lower(), text)
+
+
+def _syntax_message(error: Exception, text: str, language: str) -> str:
+    if isinstance(error, RecursionError):
+        return "brackets are nested too deeply; remove the extra ones"
+    if not isinstance(error, tomllib.TOMLDecodeError | json.JSONDecodeError):
+        return "a number is out of range; keep it between 1e-300 and 1e300"
+    lines = text.rstrip("\n").split("\n")
+    found = re.search(r"line (\d+)", str(error))
+    number = min(int(found[1]), len(lines)) if found else len(lines)
+    cause = re.split(r" \(at |: line ", str(error))[0]
+    if "overwrite" in cause or "twice" in cause:
+        cause = "a duplicate user or key; give each once"
+    return f"line {number}: {shown(lines[number - 1].strip())} is not valid {language} ({cause})"
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise InputError(f"duplicate user or key {shown(key)}; give each once")
+        table[key] = value
+    return table
+
+
+def known_keys(table: object, keys: Iterable[str], what: str = "key") -> dict[str, Any]:
+    """A table with each key in its usual spelling. Unknown and repeated keys are errors."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"expected a table of keys, got {shown(table)}")
+    keys = list(keys)
+    return _without_repeats([(choose(key, keys, what), value) for key, value in table.items()])
+
+
+def require_format(document: Mapping[str, Any], newest: int) -> None:
+    """Refuse stored data from a later version of the package."""
+    version = to_whole(document.get("format", 1), "format", 1)
+    if version > newest:
+        raise InputError(f"format {version} is newer than this version reads; upgrade ccde-sim")
