@@ -1,0 +1,1 @@
+"""Who knows what: sources, instance files and random models."""

@@ -1,0 +1,84 @@
+"""Cutting text into cells, and what a single cell says."""
+
+import csv
+import re
+import sys
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+from ccde_sim.core import limits
+from ccde_sim.core.errors import folded
+
+COMMENT = ("#", "%", "//")
+_DELIMITERS = "\t;,| "
+_WORDS = dict.fromkeys(("true", "x", "yes", "wahr", "vrai"), True) | dict.fromkeys(
+    ("false", "no", "falsch", "faux"), False
+)
+
+
+class Row(NamedTuple):
+    """A row's number in its file, and its cells without their outer spaces."""
+
+    number: int
+    cells: list[str]
+
+
+@lru_cache(maxsize=4096)
+def number(cell: str) -> float | None:
+    """The cell's value, with a decimal point or comma, if it is a number."""
+    written = re.fullmatch(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", cell, re.I)
+    return float(cell.replace(",", ".")) if written else None
+
+
+@lru_cache(maxsize=4096)
+def mark(cell: str) -> bool | None:
+    """Whether a cell says "held" or "not held". None for anything else, a blank too."""
+    value = number(cell)
+    return value == 1 if value in (0, 1) else _WORDS.get(cell.casefold())
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    """The cells without the blanks that trailing separators leave."""
+    end = len(cells)
+    while end and not cells[end - 1]:
+        end -= 1
+    return cells[:end]
+
+
+def pair_columns(row: Row) -> tuple[int, int] | None:
+    """Where `user` and `packet` stand, if this row heads a two-column table."""
+    heads = [folded(cell).removesuffix("id").removesuffix("s") for cell in row.cells[:8]]
+    if sorted(filter(None, heads)) == ["packet", "user"]:
+        return heads.index("user"), heads.index("packet")
+    return None
+
+
+def split_text(text: str) -> list[Row]:
+    """Cut text into cells, at the delimiter that makes most sense of it."""
+    lines = [(place, line) for place, line in enumerate(text.split("\n"), 1) if line.strip(" ")]
+    if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0][1], re.I):
+        return list(_split(lines[1:], declared[1]))
+    body = [(place, line[:2000]) for place, line in lines if not line.startswith(COMMENT)]
+
+    def sense(delimiter: str) -> tuple[bool, bool, int]:
+        pairs = any(map(pair_columns, _split(body[:20], delimiter)))
+        cells = [cell for row in _split(body[-20:], delimiter) for cell in row.cells[1:] if cell]
+        marks = sum(mark(cell) is not None for cell in cells)
+        # A comma inside "1,0;0,0" also cuts out marks, but leaves scraps that are none.
+        return pairs, bool(marks), 2 * marks - len(cells) if marks else len(cells)
+
+    return list(_split(lines, max(_DELIMITERS, key=sense)))
+
+
+def _split(lines: list[tuple[int, str]], delimiter: str) -> Iterator[Row]:
+    for place, line in lines:
+        if delimiter == " ":
+            line = " ".join(line.split())
+        limits.require(line.count(delimiter), limits.PACKETS + 1, "columns", "use fewer packets")
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            cells = [line]
+        # Interned, ten million cells are ten million references to a few strings.
+        yield Row(place, [sys.intern(cell.strip()) for cell in cells])

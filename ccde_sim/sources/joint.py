@@ -1,0 +1,84 @@
+"""Users that observe random variables with a given joint distribution."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ccde_sim.core.errors import InputError, shown
+from ccde_sim.core.exact import Typed, is_list, to_positive, to_probability
+from ccde_sim.sources.source import Exact, Source, from_float, to_name, to_names
+
+
+class JointSource(Source):
+    """A joint probability table. Entropy is in bits, and results are floats.
+
+    Each outcome has one symbol for each user. Values closer than `tolerance` count as tied.
+
+    >>> source = JointSource(["x", "y"], [(0, 0), (1, 1)], ["1/2", "1/2"])
+    >>> source.entropy()
+    1.0
+    """
+
+    def __init__(
+        self,
+        users: Iterable[object],
+        outcomes: Iterable[Any],
+        probabilities: Iterable[Typed],
+        tolerance: Typed = 1e-9,
+    ) -> None:
+        super().__init__(to_names(users, "user"))
+        self.tolerance = to_tolerance(tolerance)
+        for what, values in (("outcomes", outcomes), ("probabilities", probabilities)):
+            if not is_list(values):
+                raise InputError(f"{what} must be a list, got {shown(values)}")
+        self.outcomes = tuple(self._outcome(outcome) for outcome in outcomes)
+        self.probabilities = tuple(
+            to_probability(value, f"probability {number}")
+            for number, value in enumerate(probabilities, 1)
+        )
+        if len(self.probabilities) != len(self.outcomes):
+            raise InputError(
+                f"got {len(self.outcomes)} outcomes and {len(self.probabilities)} probabilities; "
+                "give one probability for each outcome"
+            )
+        total = sum(self.probabilities)
+        if abs(total - 1) > 1e-6:
+            raise InputError(f'probabilities must add up to 1, got {total:.9g}; "1/3" is allowed')
+        self._mass = np.array(self.probabilities) / total
+        self._symbols = [np.unique(seen, return_inverse=True)[1] for seen in zip(*self.outcomes)]
+        self._known: dict[frozenset[int], Exact] = {}
+
+    def _outcome(self, outcome: Any) -> tuple[str, ...]:
+        symbols = list(outcome) if isinstance(outcome, Iterable) else [outcome]
+        if len(symbols) != len(self.users):
+            raise InputError(
+                f"outcome {shown(outcome)} needs one symbol for each of {len(self.users)} users"
+            )
+        return tuple(
+            to_name(int(symbol) if isinstance(symbol, bool | np.bool_) else symbol, "symbol")
+            for symbol in symbols
+        )
+
+    def joint_entropy(self, members: Sequence[int]) -> Exact:
+        key = frozenset(members)
+        if key not in self._known:
+            labels = np.zeros(len(self._mass), np.int64)
+            for member in sorted(key):
+                pairs = labels * len(labels) + self._symbols[member]
+                labels = np.unique(pairs, return_inverse=True)[1]
+            mass = np.bincount(labels, self._mass)
+            mass = mass[mass > 0]
+            self._known[key] = from_float(-np.dot(mass, np.log2(mass))) if len(mass) > 1 else 0
+        return self._known[key]
+
+    def describe(self) -> str:
+        return f"{len(self.users)} users, {len(self.outcomes)} outcomes"
+
+
+def to_tolerance(value: Typed) -> float:
+    """A tolerance that is wider than the rounding of floats."""
+    tolerance = float(to_positive(value, "tolerance"))
+    if not 1e-12 <= tolerance <= 1e-2:
+        raise InputError(f"tolerance must be from 1e-12 to 0.01, got {shown(value)}")
+    return tolerance
