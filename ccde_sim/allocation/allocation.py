@@ -1,0 +1,119 @@
+"""What a policy returns: achievable rates, and how they came about."""
+
+from dataclasses import KW_ONLY, InitVar, dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+from ccde_sim.allocation import fairness
+from ccde_sim.allocation.region import RateRegion
+from ccde_sim.core.display import html_table
+from ccde_sim.core.errors import InputError
+from ccde_sim.core.exact import Number, number_text, to_nonnegative
+
+
+class Level(NamedTuple):
+    """A link of the paper's chain: λ_n, and the tight set S_n of users at or below it."""
+
+    value: Number
+    users: tuple[str, ...]
+
+
+@dataclass(frozen=True, repr=False)
+class Allocation:
+    """Rates that achieve omniscience, one for each user of `region`.
+
+    A policy that evens out (rate + offset) / weight records `weights` and `offsets`, and one
+    that prefers some senders records their `order`. Quantizing and repairs follow them.
+    `standard_errors` come with rates that are the mean of `samples` random draws.
+    """
+
+    region: RateRegion
+    rates: tuple[Number, ...]
+    policy: str = "custom"
+    _: KW_ONLY
+    weights: tuple[Fraction, ...] | None = None
+    offsets: tuple[Fraction, ...] | None = None
+    order: tuple[str, ...] | None = None
+    standard_errors: tuple[float, ...] | None = None
+    samples: int = 0
+    check: InitVar[bool] = True
+
+    def __post_init__(self, check: bool) -> None:
+        source, rates = self.region.source, self.rates
+        if check:
+            rates = exact = source.per_user(rates, "rates", to_nonnegative)
+            if problem := self.region.shortfall(exact):
+                raise InputError(f"these rates do not achieve omniscience: {problem}")
+            object.__setattr__(self, "region", self.region.with_sum_rate(sum(exact)))
+        if not source.exact:
+            rates = [max(0.0, float(rate)) for rate in rates]  # type: ignore[assignment]
+        object.__setattr__(self, "rates", tuple(rates))
+
+    @property
+    def users(self) -> tuple[str, ...]:
+        """The users' names, in the order of `rates`."""
+        return self.region.users
+
+    @property
+    def sum_rate(self) -> Number:
+        """The total of the rates."""
+        return self.region.sum_rate
+
+    @property
+    def sampled(self) -> bool:
+        """Whether the rates only estimate the policy's. They are achievable all the same."""
+        return self.samples > 0
+
+    @property
+    def max_rate(self) -> Number:
+        """The largest rate."""
+        return max(self.rates)
+
+    @property
+    def jain(self) -> float:
+        """Jain's index, from 1/n up to 1 for equal rates."""
+        return fairness.jain(self.rates)
+
+    @property
+    def weighted_jain(self) -> float:
+        """Jain's index under the policy's own weights."""
+        return fairness.jain(self.rates, self.weights)
+
+    @property
+    def gini(self) -> float:
+        """The Gini coefficient, 0 for equal rates."""
+        return fairness.gini(self.rates)
+
+    @property
+    def chain(self) -> tuple[Level, ...]:
+        """The λ values and tight sets of a lex-optimal allocation. Other policies have none."""
+        if self.weights is None:
+            return ()
+        source = self.region.source
+        offsets = self.offsets or (Fraction(0),) * len(self.rates)
+        heights = [(r + b) / w for r, b, w in zip(self.rates, offsets, self.weights)]
+        rising = sorted(range(len(heights)), key=heights.__getitem__)
+        return tuple(
+            Level(heights[user], source.names(rising[:count]))
+            for count, (user, above) in enumerate(zip(rising, [*rising[1:], None]), 1)
+            if above is None
+            or (heights[above] - heights[user]) * self.weights[above] > source.tolerance
+        )
+
+    def rate_texts(self) -> list[str]:
+        """The rates for people to read, with standard errors where they are sampled."""
+        errors = self.standard_errors or (0,) * len(self.rates)
+        return [
+            f"{float(rate):.3f} ± {error:.3f}" if error else number_text(rate)
+            for rate, error in zip(self.rates, errors)
+        ]
+
+    def _title(self) -> str:
+        return self.policy + (f", sampled from {self.samples} orders" if self.sampled else "")
+
+    def __repr__(self) -> str:
+        return f"<Allocation {self._title()}: {', '.join(self.rate_texts())}>"
+
+    def _repr_html_(self) -> str:
+        caption = f"{self._title()}: sum-rate {number_text(self.sum_rate)}, Jain {self.jain:.4f}"
+        return html_table(caption, {"user": self.users, "rate": self.rate_texts()})

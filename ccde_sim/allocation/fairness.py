@@ -1,0 +1,45 @@
+"""How evenly rates are shared. When nobody sends, all send the same, which is perfectly fair."""
+
+from collections.abc import Iterable
+from fractions import Fraction
+
+from ccde_sim.core.errors import InputError
+from ccde_sim.core.exact import Typed, as_integers, to_nonnegative, to_positive
+
+
+def _amounts(rates: Iterable[Typed]) -> list[int]:
+    amounts, _ = as_integers([to_nonnegative(rate, "a rate") for rate in rates])
+    if not amounts:
+        raise InputError("a fairness measure needs at least one rate, got none")
+    return amounts
+
+
+def jain(rates: Iterable[Typed], weights: Iterable[Typed] | None = None) -> float:
+    """Jain's index (Σr)² / (Σw · Σr²/w), which is 1 when rates are proportional to the weights.
+
+    The lex-optimal allocation maximizes it, by the paper's equation for Σr²/w.
+
+    >>> round(jain([2, 1, 1]), 4), jain([2, 1, 1], weights=[4, 2, 2]), jain([0, 0])
+    (0.8889, 1.0, 1.0)
+    """
+    amounts = _amounts(rates)
+    if weights is None:
+        spread: Fraction | int = len(amounts) * sum(amount**2 for amount in amounts)
+    else:
+        shares = [to_positive(weight, "a weight") for weight in weights]
+        if len(shares) != len(amounts):
+            raise InputError(f"got {len(amounts)} rates but {len(shares)} weights")
+        spread = sum(shares) * sum(amount**2 / share for amount, share in zip(amounts, shares))
+    return float(sum(amounts) ** 2 / spread) if spread else 1.0
+
+
+def gini(rates: Iterable[Typed]) -> float:
+    """The Gini coefficient ΣΣ|r_i − r_j| / (2n·Σr), which is 0 when rates are equal.
+
+    >>> gini([1, 0, 0, 0]), gini([0, 0])
+    (0.75, 0.0)
+    """
+    amounts = sorted(_amounts(rates))
+    count, total = len(amounts), sum(amounts)
+    gaps = sum((2 * rank - count + 1) * amount for rank, amount in enumerate(amounts))
+    return gaps / (count * total) if total else 0.0

@@ -1,0 +1,201 @@
+"""The achievable rates of a source, and the partitions that shape them."""
+
+import copy
+import math
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
+
+from ccde_sim.allocation.engine import Bounds, Engine, Group, alone
+from ccde_sim.allocation.flow_engine import FlowEngine
+from ccde_sim.allocation.submodular_engine import SubmodularEngine
+from ccde_sim.core.errors import InputError, braces, shown
+from ccde_sim.core.exact import Number, Typed, as_integers, number_text, to_fraction, to_nonnegative
+from ccde_sim.sources.packet import PacketSource
+from ccde_sim.sources.source import PerUser, Source
+
+Partition: TypeAlias = tuple[tuple[str, ...], ...]
+
+
+class Shortfall(NamedTuple):
+    """Users that together send less than they alone know, H(X | V∖X)."""
+
+    users: tuple[str, ...]
+    sends: Number
+    needs: Number
+
+    def __str__(self) -> str:
+        return (
+            f"users {braces(self.users)} send {number_text(self.sends)} in all, "
+            f"but must send at least {number_text(self.needs)}"
+        )
+
+
+class Refinement(NamedTuple):
+    """A partition of the principal sequence, and the γ from which it is the finest optimum."""
+
+    threshold: Number
+    partition: Partition
+
+
+class RateRegion:
+    """The rate vectors that achieve omniscience with one sum, the paper's B(f_α, ≥).
+
+    `sum_rate` is α, by default the minimum α*.
+
+    >>> region = RateRegion(PacketSource({"1": ["b", "c"], "2": ["a", "c"], "3": ["a", "b"]}))
+    >>> region.min_sum_rate, region.contains(["1/2", 0.5, 0.5])
+    (Fraction(3, 2), True)
+    """
+
+    def __init__(self, source: Source, sum_rate: Typed | None = None) -> None:
+        if not isinstance(source, Source):
+            raise InputError(f"expected a source such as ccde.PacketSource, got {shown(source)}")
+        self.source = source
+        self.engine: Engine = (
+            FlowEngine(source) if isinstance(source, PacketSource) else SubmodularEngine(source)
+        )
+        self.margin = Fraction(source.tolerance)
+        self._everyone = tuple(range(len(source.users)))
+        self._capacity, self._fundamental = self._weakest_partition(self._everyone)
+        self.slack = self._capacity if sum_rate is None else self._slack_at(sum_rate)
+
+    def _weakest_partition(self, users: Group) -> tuple[Fraction, list[Group]]:
+        """The least (ΣH(C) − H(users)) / (|P| − 1) over partitions P, and the finest such P."""
+        source = self.source
+        whole = source.total_entropy if users is self._everyone else source.joint_entropy(users)
+        own = [source.user_entropies[user] for user in users]
+        slack = min(Fraction(min(own)), Fraction(sum(own) - whole, len(users) - 1))
+        blocks = alone(users)
+        while True:
+            # Partitions only coarsen as the slack falls, so each pass starts from the last one's.
+            bounds = Bounds.of(slack)
+            amounts, merged = self.engine.saturate(bounds, blocks)
+            if len(merged) == 1:  # Only near-ties between floats can merge everything.
+                break
+            blocks = merged
+            short = whole - slack - Fraction(sum(amounts), bounds.scale)
+            slack -= short / (len(blocks) - 1)
+            if short <= self.margin:
+                break
+        return max(slack, Fraction(0)), sorted(tuple(sorted(block)) for block in blocks)
+
+    def _slack_at(self, sum_rate: Typed) -> Fraction:
+        slack = self.source.total_entropy - to_fraction(sum_rate, "sum_rate")
+        if slack > self._capacity + self.margin:
+            raise InputError(
+                f"sum_rate {shown(sum_rate)} is below the minimum sum-rate "
+                f"{number_text(self.min_sum_rate)}; give at least that, or leave it out"
+            )
+        return self._capacity if slack >= self._capacity - self.margin else slack
+
+    def with_sum_rate(self, sum_rate: Typed) -> "RateRegion":
+        """The same source's region at another sum, without solving for the minimum again."""
+        region = copy.copy(self)
+        region.slack = self._slack_at(sum_rate)
+        return region
+
+    @property
+    def users(self) -> tuple[str, ...]:
+        """The users' names, in the order of every rate vector."""
+        return self.source.users
+
+    @property
+    def sum_rate(self) -> Number:
+        """α, the sum of every vector in this region."""
+        return self.source.number(self.source.total_entropy - self.slack)
+
+    @property
+    def min_sum_rate(self) -> Number:
+        """α*, the least total traffic that achieves omniscience."""
+        return self.source.number(self.source.total_entropy - self._capacity)
+
+    @property
+    def min_integer_sum_rate(self) -> int:
+        """⌈α*⌉, the least total when packets cannot be split."""
+        return math.ceil(self.source.total_entropy - self._capacity - self.margin)
+
+    @property
+    def secret_key_capacity(self) -> Number:
+        """H(V) − α*, which is also the multivariate mutual information."""
+        return self.source.number(self._capacity)
+
+    @property
+    def fundamental_partition(self) -> Partition:
+        """P*, the finest partition that attains α*."""
+        return tuple(map(self.source.names, self._fundamental))
+
+    @property
+    def blocks(self) -> list[Group]:
+        """Positions of users whose rates can be chosen apart. They separate only at α*."""
+        return self._fundamental if self.slack == self._capacity else [self._everyone]
+
+    @cached_property
+    def principal_sequence(self) -> tuple[Refinement, ...]:
+        """Ever finer partitions, from the fundamental one down to single users."""
+        splits = {self._everyone: (self._capacity, self._fundamental)}
+        partition = [self._everyone]
+        sequence = []
+        while splits:
+            threshold = min(value for value, _ in splits.values())
+            for block in [key for key in splits if splits[key][0] <= threshold + self.margin]:
+                parts = splits.pop(block)[1]
+                partition = [other for other in partition if other != block] + parts
+                splits |= {part: self._weakest_partition(part) for part in parts if len(part) > 1}
+            names = tuple(map(self.source.names, sorted(partition)))
+            sequence.append(Refinement(self.source.number(threshold), names))
+        return tuple(sequence)
+
+    def truncation(self, users: Iterable[object]) -> Number:
+        """The Dilworth truncation f̂#_α(X): the most that these users can send together."""
+        bounds = Bounds.of(self.slack)
+        amounts, _ = self.engine.saturate(bounds, alone(self.source.positions(users)))
+        return self.source.number(Fraction(sum(amounts), bounds.scale))
+
+    def shortfall(self, rates: PerUser) -> Shortfall | None:
+        """A set of users that sends too little, or None if the rates achieve omniscience.
+
+        The rates may have any sum.
+        """
+        exact = self.source.per_user(rates, "rates", to_nonnegative)
+        bounds, caps = self._scaled(exact, self.source.total_entropy - sum(exact, Fraction(0)))
+        tight = self.engine.saturate(bounds, alone(self._everyone), caps).tight
+        if not tight:
+            return None
+        # Those in the tight set send more than their share, so the others send too little.
+        others = sorted(set(self._everyone) - set(tight[0]))
+        needs = self.source.total_entropy - self.source.joint_entropy(tight[0])
+        sends = sum(exact[user] for user in others)
+        return Shortfall(self.source.names(others), *map(self.source.number, (sends, needs)))
+
+    def contains(self, rates: PerUser) -> bool:
+        """Whether the rates achieve omniscience and add up to `sum_rate`."""
+        exact = self.source.per_user(rates, "rates", to_fraction)
+        excess = sum(exact) - self.source.total_entropy + self.slack
+        if abs(excess) > self.margin or min(exact) < -self.margin:
+            return False
+        return self.shortfall([max(rate, Fraction(0)) for rate in exact]) is None
+
+    def dependence_sets(self, rates: PerUser) -> dict[str, tuple[str, ...]]:
+        """The paper's dep(r, i): the users that can hand some of their rate over to user i."""
+        exact = self.source.per_user(rates, "rates", to_fraction)
+        if not self.contains(exact):
+            total = f"they add up to {number_text(self.source.number(sum(exact)))}"
+            raise InputError(
+                f"the rates are not in the region of sum-rate {number_text(self.sum_rate)}: "
+                f"{self.shortfall(exact) or total}"
+            )
+        sets = self.engine.tight_sets(*self._scaled(exact, self.slack))
+        return dict(zip(self.users, map(self.source.names, sets)))
+
+    @staticmethod
+    def _scaled(rates: Sequence[Fraction], slack: Fraction) -> tuple[Bounds, list[int]]:
+        (*amounts, whole_slack), scale = as_integers([*rates, slack])
+        return Bounds(scale, whole_slack), amounts
+
+    def __repr__(self) -> str:
+        return (
+            f"<RateRegion: {self.source.describe()}; sum-rate {number_text(self.sum_rate)}, "
+            f"minimum {number_text(self.min_sum_rate)}>"
+        )

@@ -1,0 +1,98 @@
+"""The Shapley value of the Dilworth truncation: the mean greedy vertex over all orders."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from ccde_sim.allocation.allocation import Allocation
+from ccde_sim.allocation.engine import Bounds, Engine, Group, alone
+from ccde_sim.allocation.region import RateRegion
+from ccde_sim.core import limits
+from ccde_sim.core.exact import to_whole
+from ccde_sim.sources.models import Seed, to_rng
+from ccde_sim.sources.source import Exact
+
+SAMPLES = 1000
+
+
+def shapley(
+    region: RateRegion,
+    samples: int | None = None,
+    *,
+    exact_users: int | None = None,
+    seed: Seed = 0,
+) -> Allocation:
+    """Each user's mean marginal contribution to f̂#_α, block by block.
+
+    A block is exact up to `exact_users`: by default 20 for packets and 14 for other sources.
+    A larger block is the mean of `samples` random greedy vertices (by default 1,000), which is
+    still achievable. Giving `samples` alone asks for sampling in every block.
+
+    >>> import ccde_sim as ccde
+    >>> shapley(ccde.RateRegion(ccde.load_source("paper"), 4))
+    <Allocation shapley: 8/3, 2/3, 2/3>
+    """
+    if exact_users is None:
+        exact_users = region.engine.exact_shapley_users if samples is None else 1
+    exact_users = to_whole(exact_users, "exact_users", 0, limits.EXACT_SHAPLEY_USERS)
+    samples = to_whole(
+        SAMPLES if samples is None else samples, "samples", 2, limits.SHAPLEY_SAMPLES
+    )
+    bounds, rng = Bounds.of(region.slack), to_rng(seed)
+    rates = [Fraction(0)] * len(region.users)
+    errors = [0.0] * len(region.users)
+    sampled = False
+    for block in region.blocks:
+        if len(block) <= max(1, exact_users):
+            means, spreads = _exact(region.engine, bounds, block), [0.0] * len(block)
+        else:
+            means, spreads = _sampled(region.engine, bounds, block, samples, rng)
+            sampled = True
+        for user, mean, spread in zip(block, means, spreads):
+            rates[user], errors[user] = mean / bounds.scale, spread
+    return Allocation(
+        region,
+        tuple(rates),
+        "shapley",
+        standard_errors=tuple(errors) if sampled else None,
+        samples=samples if sampled else 0,
+        check=False,
+    )
+
+
+def _exact(engine: Engine, bounds: Bounds, block: Group) -> list[Fraction]:
+    count = len(block)
+    values = engine.truncations(bounds, block)
+    if values.dtype != object and int(values.max()) << count >= 2**63:
+        values = values.astype(object)
+    sizes = np.zeros(1, np.int8)
+    for _ in block:
+        sizes = np.concatenate([sizes, sizes + 1])
+    means = []
+    for position in range(count):
+        pairs = values.reshape(-1, 2, 2**position)
+        gains = np.zeros(count, values.dtype)
+        np.add.at(gains, sizes[: len(sizes) // 2], (pairs[:, 1] - pairs[:, 0]).ravel())
+        orders = (math.factorial(size) * math.factorial(count - 1 - size) for size in range(count))
+        total = sum(ways * gain for ways, gain in zip(orders, gains.tolist()))
+        means.append(Fraction(total, math.factorial(count)))
+    return means
+
+
+def _sampled(
+    engine: Engine, bounds: Bounds, block: Group, samples: int, rng: np.random.Generator
+) -> tuple[list[Fraction], list[float]]:
+    """Mean amounts, and the standard errors of the rates."""
+    sums: dict[int, Exact] = dict.fromkeys(block, 0)
+    squares = dict(sums)
+    for _ in range(samples):
+        order = rng.permutation(block).tolist()
+        for user, amount in zip(order, engine.saturate(bounds, alone(order)).amounts):
+            sums[user] += amount
+            squares[user] += amount * amount
+    divisor = samples**2 * (samples - 1) * bounds.scale**2
+    return (
+        [Fraction(sums[user], samples) for user in block],
+        [math.sqrt((samples * squares[user] - sums[user] ** 2) / divisor) for user in block],
+    )
