@@ -19,6 +19,14 @@ if TYPE_CHECKING:
     from ccde_sim.allocation.shapley import shapley as shapley
     from ccde_sim.allocation.vertices import greedy as greedy
     from ccde_sim.allocation.vertices import min_cost as min_cost
+    from ccde_sim.coding.baselines import randomized as randomized
+    from ccde_sim.coding.baselines import uncoded as uncoded
+    from ccde_sim.coding.code import Code as Code
+    from ccde_sim.coding.code_file import load_code as load_code
+    from ccde_sim.coding.code_file import save_code as save_code
+    from ccde_sim.coding.construction import build_code as build_code
+    from ccde_sim.coding.plan import Plan as Plan
+    from ccde_sim.coding.plan import quantize as quantize
     from ccde_sim.core.errors import InputError as InputError
     from ccde_sim.core.errors import InputWarning as InputWarning
     from ccde_sim.core.errors import LimitError as LimitError

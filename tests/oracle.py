@@ -120,3 +120,10 @@ def region_of(matrix, above=0):
 
 def weight_lists(count):
     return st.lists(st.sampled_from([1, 1, 2, 5, Fraction(1, 3)]), min_size=count, max_size=count)
+
+
+def galois_field(bits):
+    """Interpreted: compiling each field would take longer than these small cases do."""
+    import galois
+
+    return galois.GF(2**bits, compile="python-calculate")

@@ -24,17 +24,17 @@ _MARKS = (
 _LINE_END = r"(?=[ \t]*(?:#.*)?$)"
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
     """A file's content, unless it is past the size limit."""
     mend = "save the matrix as .npy, which is smaller"
     try:
         size = path.stat().st_size
-        limits.require(size, limits.FILE_BYTES, "bytes", mend)
+        limits.require(size, limit, "bytes", mend)
         with path.open("rb") as file:
             data = file.read(size or limits.FILE_BYTES + 1)  # A pipe has no size to check.
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror})") from None
-    limits.require(len(data), limits.FILE_BYTES, "bytes", mend)
+    limits.require(len(data), limit, "bytes", mend)
     return data
 
 
@@ -66,9 +66,9 @@ def decode(data: bytes, path: str | Path) -> str:
     return text
 
 
-def read_document(path: Path) -> dict[str, Any]:
+def read_document(path: Path, limit: int = limits.FILE_BYTES) -> dict[str, Any]:
     """The content of a TOML or JSON file."""
-    return parse_document(decode(read_bytes(path), path))
+    return parse_document(decode(read_bytes(path, limit), path))
 
 
 def parse_document(text: str) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import csv
 import io
 import os
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -28,14 +29,15 @@ def make_folder(path: str | Path) -> Path:
     return folder
 
 
-def write_file(path: str | Path, content: str | bytes) -> Path:
+def write_file(path: str | Path, content: str | bytes | Iterator[str]) -> Path:
     """Replace a file in one step, so that a crash leaves the old content or the new."""
     path = Path(path).expanduser()
     draft = path.with_name(f".{path.name}.{os.getpid()}{UNFINISHED}")
     try:
         try:
             with draft.open("wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
+                for piece in [content] if isinstance(content, str | bytes) else content:
+                    file.write(piece.encode() if isinstance(piece, str) else piece)
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(path)

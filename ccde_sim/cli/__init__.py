@@ -1,0 +1,1 @@
+"""The `ccde` command: one thin module for each subcommand."""

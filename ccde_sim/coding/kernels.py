@@ -1,0 +1,120 @@
+"""The inner loops over GF(2^q). They trust their arguments; `Field` is the way to call them."""
+
+import numpy as np
+from numba.extending import register_jitable
+
+from ccde_sim.coding import simd
+from ccde_sim.coding.simd import LANES, add_product, load, store
+from ccde_sim.core.jit import kernel
+
+
+@kernel(simd)
+def multiply(a: np.ndarray, b: np.ndarray, table: np.ndarray, out: np.ndarray) -> None:
+    """out = a · b, four rows by one vector at a time, with the sums kept in registers."""
+    (rows, inner), width = a.shape, b.shape[1]
+    panel = np.empty((inner, LANES), b.dtype)
+    tail = np.zeros((5, LANES), b.dtype)
+    zero = load(tail, 4, 0)
+    for left in range(0, width, LANES):
+        span = min(LANES, width - left)
+        for k in range(inner):
+            if span == LANES:
+                store(panel, k, 0, load(b, k, left))
+            else:
+                _copy(b[k, left:], panel[k], span)
+        for r0 in range(0, rows, 4):
+            r1, r2, r3 = min(r0 + 1, rows - 1), min(r0 + 2, rows - 1), min(r0 + 3, rows - 1)
+            a0, a1, a2, a3 = a[r0], a[r1], a[r2], a[r3]
+            s0 = s1 = s2 = s3 = zero
+            for k in range(inner):
+                vector = load(panel, k, 0)
+                s0 = add_product(s0, table, a0[k], vector)
+                s1 = add_product(s1, table, a1[k], vector)
+                s2 = add_product(s2, table, a2[k], vector)
+                s3 = add_product(s3, table, a3[k], vector)
+            if span == LANES:
+                store(out, r0, left, s0)
+                store(out, r1, left, s1)
+                store(out, r2, left, s2)
+                store(out, r3, left, s3)
+                continue
+            store(tail, 0, 0, s0)
+            store(tail, 1, 0, s1)
+            store(tail, 2, 0, s2)
+            store(tail, 3, 0, s3)
+            for row in range(r0, r3 + 1):
+                _copy(tail[row - r0], out[row, left:], span)
+
+
+@kernel(simd)
+def eliminate(
+    work: np.ndarray,
+    columns: int,
+    usable: np.ndarray,
+    leads: np.ndarray,
+    done: int,
+    upwards: bool,
+    table: np.ndarray,
+    inverses: np.ndarray,
+) -> int:
+    """See `Field.eliminate`."""
+    rows, width = work.shape
+    rank = 0
+    for row in range(rows):
+        if row >= done:
+            lead = 0 if rank < columns else columns
+            while lead < columns and work[row, lead] == 0:
+                lead += 1
+            leads[row] = lead if lead < columns else -1
+        lead = leads[row]
+        if lead < 0 or not usable[row]:
+            continue
+        rank += 1
+        first = lead - lead % LANES
+        if row >= done:
+            factor = inverses[work[row, lead]] ^ 1  # v + (f + 1)·v is f·v.
+            for left in range(first, width, LANES):
+                vector = load(work, row, left)
+                store(work, row, left, add_product(vector, table, factor, vector))
+        for other in range(0 if upwards else max(done, row + 1), rows):
+            factor = work[np.uint64(other), np.uint64(lead)]
+            if factor and other != row:
+                for left in range(first, width, LANES):
+                    total = add_product(
+                        load(work, other, left), table, factor, load(work, row, left)
+                    )
+                    store(work, other, left, total)
+    return rank
+
+
+@kernel()
+def take(rows: np.ndarray, columns: np.ndarray, width: int) -> np.ndarray:
+    """rows[:, columns], padded with zeros to `width`."""
+    taken = np.zeros((len(rows), width), rows.dtype)
+    for row in range(len(rows)):
+        source, target = rows[row], taken[row]
+        for position in range(len(columns)):
+            target[position] = source[np.uint64(columns[position])]
+    return taken
+
+
+@kernel()
+def fold(symbols: np.ndarray, bits: int, packed: np.ndarray, unfold: bool) -> None:
+    """Move small symbols into bytes that each hold several of them, or back out."""
+    width, mask = packed.shape[1], np.uint8((1 << bits) - 1)
+    for row in range(len(symbols)):
+        full = packed[row]
+        for part in range(8 // bits):
+            loose, shift = symbols[row, part * width : (part + 1) * width], np.uint8(part * bits)
+            if unfold:
+                for column in range(len(loose)):
+                    loose[column] = full[column] >> (shift & 7) & mask
+            else:
+                for column in range(len(loose)):
+                    full[column] |= loose[column] << (shift & 7)
+
+
+@register_jitable(_nrt=False, forceinline=True)
+def _copy(source: np.ndarray, target: np.ndarray, count: int) -> None:
+    for position in range(count):
+        target[position] = source[position]

@@ -1,0 +1,1 @@
+"""What holds on average: scenarios, trials, workers, the store and statistics."""

@@ -1,0 +1,1 @@
+"""What happens on the air: the SimPy medium and users, radios, loss and batteries."""
