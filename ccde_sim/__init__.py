@@ -30,6 +30,10 @@ if TYPE_CHECKING:
     from ccde_sim.core.errors import InputError as InputError
     from ccde_sim.core.errors import InputWarning as InputWarning
     from ccde_sim.core.errors import LimitError as LimitError
+    from ccde_sim.network.battery_policy import battery_optimal as battery_optimal
+    from ccde_sim.network.radio import Radio as Radio
+    from ccde_sim.network.run import Run as Run
+    from ccde_sim.network.simulation import simulate as simulate
     from ccde_sim.sources.bursts import GilbertElliott as GilbertElliott
     from ccde_sim.sources.entropy import EntropySource as EntropySource
     from ccde_sim.sources.instances import Instance as Instance

@@ -33,8 +33,8 @@ class Cutting:
         count, each = len(packets), self.split // generations
         filled = np.zeros((count, self.split * self.data_bytes), np.uint8)
         filled[:, : self.packet_bytes] = packets
-        chunks = filled.reshape(count, generations, each, self.data_bytes).swapaxes(0, 1)
-        chunks = np.ascontiguousarray(chunks).reshape(generations, count * each, self.data_bytes)
+        parts = filled.reshape(count, generations, each, self.data_bytes).swapaxes(0, 1)
+        chunks = np.ascontiguousarray(parts).reshape(generations, count * each, self.data_bytes)
         return chunks if 8 % self.bits == 0 else _regroup(chunks, 8, self.bits, self.width)
 
     def join(self, chunks: np.ndarray) -> np.ndarray:

@@ -26,7 +26,7 @@ def to_symbols(matrix: ArrayLike, field: Field, what: str) -> np.ndarray:
                     f"{what} must hold elements of GF(2^{field.bits}), "
                     f"from 0 to {field.order - 1}, got {value}"
                 )
-    return np.require(cells, field.dtype, "CAW")
+    return np.require(cells, field.dtype, ["C", "A", "W"])
 
 
 def matmul(a: ArrayLike, b: ArrayLike, field_bits: int = 8) -> np.ndarray:

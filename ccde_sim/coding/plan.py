@@ -107,7 +107,7 @@ def quantize(allocation: Allocation, split: int | str = "auto", max_split: int =
             "this source's rates are floats in bits, with no packets to cut into chunks or to "
             "send; only packet and linear sources can be split, coded and simulated"
         )
-    rates, total = list(map(Fraction, allocation.rates)), Fraction(region.sum_rate)
+    rates, total = [Fraction(rate) for rate in allocation.rates], Fraction(region.sum_rate)
     exact = math.lcm(*(rate.denominator for rate in rates))
     size, most = to_split(split), to_whole(max_split, "max_split", 1, limits.SPLIT)
     if isinstance(size, str):

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import linprog
+
+import ccde_sim as ccde
+from ccde_sim.network.battery_policy import energy_model
+from tests.oracle import Oracle, above_minimum, compositions, matrices, region_of, subsets
+
+HUNGRY_RECEIVER = ccde.Radio(5, 20, 1, 0.1, bit_rate=10**6)
+radios = st.sampled_from(["wifi", "cc2420", "transmit-only", HUNGRY_RECEIVER])
+
+
+@given(matrices(), above_minimum, radios, st.sampled_from(["always", "needed"]), st.data())
+def test_against_linear_programs(matrix, above, radio, listen, data):
+    """Minimize the largest share, fix the users that set it, and go on with the others."""
+    oracle, region, count = Oracle.of(matrix, above), region_of(matrix, above), len(matrix)
+    charges = np.array([data.draw(st.integers(90, 110)) for _ in matrix]) / 10**5
+    slope, costs = energy_model(region, radio, listen)
+    slopes, bases = float(slope) / charges, np.array(costs, float) / charges
+    rates = ccde.battery_optimal(region, charges, radio, listen).rates
+    assert region.contains(rates)
+
+    sets = subsets(oracle.users)
+    rows = np.vstack([np.diag(slopes), [np.isin(oracle.users, users) for users in sets]])
+    most = np.array([float(oracle.truncation(users)) for users in sets])
+    free, shares = np.ones(count, bool), np.zeros(count)
+    while free.any():
+        best = linprog(
+            [0] * count + [1],
+            np.column_stack([rows, np.append(-1.0 * free, 0 * most)]),
+            np.append(shares - bases, most),
+            [[1] * count + [0]],
+            [float(oracle.sum_rate)],
+        )
+        binding = free & (best.ineqlin.marginals[:count] < -1e-9) if best.fun else free.copy()
+        shares[binding], free[binding] = best.fun + 1e-10, False
+    assert slopes * np.array(rates, float) + bases == pytest.approx(shares, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("radio", "listen"), [("wifi", "always"), (HUNGRY_RECEIVER, "always"), ("cc2420", "needed")]
+)
+def test_against_the_simulator(radio, listen):
+    """Of all whole-packet plans, the policy's has the lowest measured shares."""
+    source = ccde.PacketSource({"a": range(6), "b": range(6), "c": range(6), "d": [0], "e": []})
+    region, charges = ccde.RateRegion(source), np.array([1.0, 1.3, 0.9, 50, 50])
+
+    def measured(allocation):
+        code = ccde.build_code(ccde.quantize(allocation, 1), 16)
+        return ccde.simulate(code, radio=radio, listen=listen).users.energy_j.to_numpy()
+
+    chosen = ccde.battery_optimal(region, charges, radio, listen)
+    others = [ccde.Allocation(region, r) for r in compositions(6, 5) if region.contains(r)]
+    assert max(measured(chosen) / charges) == pytest.approx(
+        min(max(measured(other) / charges) for other in others)
+    )
+    slope, costs = energy_model(region, radio, listen)
+    modelled = [slope * rate + cost for rate, cost in zip(ccde.quantize(chosen, 1).rates, costs)]
+    assert measured(chosen) == pytest.approx(np.array(modelled, float))
+
+
+def test_a_radio_on_which_sending_is_free():
+    region = ccde.RateRegion(ccde.load_source("paper"), 4)
+    assert ccde.battery_optimal(region, radio=ccde.Radio(5, 5, 5, 5, 1000)).rates == (2, 1, 1)
