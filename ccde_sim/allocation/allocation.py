@@ -65,6 +65,11 @@ class Allocation:
         return self.samples > 0
 
     @property
+    def label(self) -> str:
+        """The policy's name, marked if the rates are sampled."""
+        return self.policy + " (sampled)" * self.sampled
+
+    @property
     def max_rate(self) -> Number:
         """The largest rate."""
         return max(self.rates)

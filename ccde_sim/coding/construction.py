@@ -10,7 +10,7 @@ from ccde_sim.coding.field import get_field
 from ccde_sim.coding.generations import Counts
 from ccde_sim.coding.holdings import Holding, coding_field_bits, holdings_of
 from ccde_sim.coding.plan import Plan
-from ccde_sim.core import limits
+from ccde_sim.coding.room import require_code_room
 from ccde_sim.core.errors import InputError, shown
 from ccde_sim.sources.linear import LinearSource
 from ccde_sim.sources.models import Seed, to_rng
@@ -43,14 +43,8 @@ def build_code(plan: Plan, field_bits: int | None = None, seed: Seed = 0) -> Cod
 
 def require_room(source: Source, split: int, rows: int, distinct: int, field_bits: int) -> None:
     """Refuse a code whose `distinct` generations, each of `rows` chunks, would not fit."""
-    columns, users = int(source.total_entropy) * split, len(source.users)
-    cells = (distinct + 4) * rows * max(columns, 64)
-    cells += users * columns**2 // 4 if isinstance(source, LinearSource) else 0
-    limits.require_memory(
-        cells * -(-field_bits // 8) + 8 * users * columns,
-        f"a code of {rows:,} × {columns:,} coefficients a generation",
-        "use split = 1 or fewer packets, or set simulate = false",
-    )
+    columns, linear = int(source.total_entropy) * split, isinstance(source, LinearSource)
+    require_code_room(len(source.users), columns, rows, distinct, field_bits, linear)
 
 
 def _search(

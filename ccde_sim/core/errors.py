@@ -24,6 +24,8 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
+        if place is None:
+            raise
         raise type(error)(f"{place}: {error}") from None
 
 

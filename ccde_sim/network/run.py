@@ -91,6 +91,12 @@ class Run:
 
         return pd.DataFrame(self.columns)
 
+    @property
+    def losses(self) -> np.ndarray:
+        """By frame and user: whether it listened, but did not receive."""
+        lost = [sent.listened & ~sent.received for sent in self._log]
+        return np.array(lost, bool).reshape(len(lost), len(self.code.users))
+
     @cached_property
     def events(self) -> "pd.DataFrame":
         """A row for each frame that went on the air."""
@@ -101,9 +107,9 @@ class Run:
             (
                 *(frame.round, frame.kind, self.code.users[frame.sender], start / 1e9, end / 1e9),
                 *(frame.chunks, header + frame.payload_bytes, complete, int(received.sum())),
-                ", ".join(names(np.flatnonzero(listened & ~received))),
+                ", ".join(names(np.flatnonzero(lost))),
             )
-            for frame, start, end, complete, listened, received in self._log
+            for (frame, start, end, complete, _, received), lost in zip(self._log, self.losses)
         ]
         heads = "round kind sender start_s end_s chunks bytes complete receivers lost_by"
         return pd.DataFrame(rows, columns=heads.split()).rename_axis("frame").reset_index()

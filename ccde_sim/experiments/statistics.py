@@ -1,0 +1,91 @@
+"""Means and 95% intervals, gathered block by block so that memory does not grow with trials."""
+
+from collections import Counter
+
+import numpy as np
+import pyarrow as pa
+from scipy.special import ndtri, stdtrit
+
+from ccde_sim.experiments.metrics import PROPORTIONS
+from ccde_sim.experiments.scenario import Stop
+
+_UPPER = 0.975
+
+
+class Moments:
+    """The count, mean and squared deviations along the first axis. NaN means no value."""
+
+    def __init__(self) -> None:
+        self.count = self._total = self._squares = np.zeros(())
+
+    @property
+    def mean(self) -> np.ndarray:
+        """NaN where there are no values."""
+        return self._total / np.where(self.count, self.count, np.nan)
+
+    def add(self, values: np.ndarray) -> None:
+        """Take in a block, by the pairwise update of Chan, Golub and LeVeque."""
+        count, total = (~np.isnan(values)).sum(axis=0), np.nansum(values, axis=0)
+        mean = total / np.maximum(count, 1)
+        shift = np.nan_to_num(mean - self.mean)
+        between = shift**2 * self.count * count / np.maximum(self.count + count, 1)
+        self._squares = self._squares + np.nansum((values - mean) ** 2, axis=0) + between
+        self.count, self._total = self.count + count, self._total + total
+
+    def interval(self, proportion: np.ndarray | bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """Student's t interval, or Wilson's where the values are a `proportion`'s 0s and 1s."""
+        count, mean = np.where(self.count, self.count, np.nan), self.mean
+        freedom = np.where(count > 1, count - 1, np.nan)
+        half = stdtrit(freedom, _UPPER) * np.sqrt(self._squares / freedom / count)
+        pull, share = ndtri(_UPPER) ** 2 / count, np.clip(mean, 0, 1)
+        centre = (share + pull / 2) / (1 + pull)
+        reach = np.sqrt(pull * share * (1 - share) + pull**2 / 4) / (1 + pull)
+        return (
+            np.where(proportion, np.clip(centre - reach, 0, share), mean - half),
+            np.where(proportion, np.clip(centre + reach, share, 1), mean + half),
+        )
+
+
+class Stopper:
+    """Follows one point's blocks in order, and says at which checkpoint it has had enough."""
+
+    def __init__(self, stop: Stop) -> None:
+        self._stop, self._moments = stop, Moments()
+        self.trials, self.stopped = 0, False
+
+    def feed(self, values: np.ndarray) -> None:
+        """Take in the next whole block of the stop metric, by trial and policy."""
+        self._moments.add(values)
+        self.trials += len(values)
+        low, high = self._moments.interval(self._stop.metric in PROPORTIONS)
+        narrow = (high - low <= 2 * self._stop.half_width).all()
+        self.stopped = bool(narrow) and self.trials >= self._stop.min_trials
+
+
+class Tally:
+    """What is kept of one point while its rows stream past."""
+
+    def __init__(self, policies: tuple[str, ...]) -> None:
+        self.means, self.differences = Moments(), Moments()
+        self.outcomes: Counter[tuple[str, str]] = Counter()
+        self.largest: dict[str, Counter[float]] = {policy: Counter() for policy in policies}
+        self.ranked = {policy: Moments() for policy in policies}
+
+    def add(self, table: pa.Table, values: np.ndarray, by_user: str) -> None:
+        """Take in a block's rows, and the same as values by trial, policy and metric."""
+        self.means.add(values)
+        self.differences.add(values[:, :, None] - values[:, None, :])
+        policies = table["policy"].to_pylist()
+        if "outcome" in table.column_names:
+            self.outcomes.update(zip(policies, table["outcome"].to_pylist()))
+        ranked: dict[str, list[list[float]]] = {}
+        columns = (table[name].to_pylist() for name in ("max_rate", by_user))
+        for policy, largest, each in zip(policies, *columns):
+            self.largest[policy][float(f"{largest:.3g}")] += 1
+            if each:
+                ranked.setdefault(policy, []).append(sorted(each, reverse=True))
+        for policy, rows in ranked.items():
+            width = self.ranked[policy].count.shape or (len(rows[0]),)
+            # A user's own model may vary the number of users: those trials have no common rank.
+            same = [row for row in rows if len(row) == width[0]]
+            self.ranked[policy].add(np.reshape(same, (len(same), *width)))
