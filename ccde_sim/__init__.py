@@ -30,6 +30,19 @@ if TYPE_CHECKING:
     from ccde_sim.core.errors import InputError as InputError
     from ccde_sim.core.errors import InputWarning as InputWarning
     from ccde_sim.core.errors import LimitError as LimitError
+    from ccde_sim.experiments.replay import replay as replay
+    from ccde_sim.experiments.results import Results as Results
+    from ccde_sim.experiments.results import load_results as load_results
+    from ccde_sim.experiments.scenario_file import load_scenario as load_scenario
+    from ccde_sim.figures.instance_plots import plot_holdings as plot_holdings
+    from ccde_sim.figures.instance_plots import plot_rates as plot_rates
+    from ccde_sim.figures.polytope import plot_polytope as plot_polytope
+    from ccde_sim.figures.style import paper_style as paper_style
+    from ccde_sim.figures.style import save_figure as save_figure
+    from ccde_sim.figures.sweep_plots import plot_largest_rate as plot_largest_rate
+    from ccde_sim.figures.sweep_plots import plot_metric as plot_metric
+    from ccde_sim.figures.sweep_plots import plot_user_energy as plot_user_energy
+    from ccde_sim.figures.timeline import plot_timeline as plot_timeline
     from ccde_sim.network.battery_policy import battery_optimal as battery_optimal
     from ccde_sim.network.radio import Radio as Radio
     from ccde_sim.network.run import Run as Run
@@ -44,5 +57,6 @@ if TYPE_CHECKING:
     from ccde_sim.sources.models import random_source as random_source
     from ccde_sim.sources.packet import PacketSource as PacketSource
     from ccde_sim.sources.source import Source as Source
+    from ccde_sim.study import sweep as sweep
 else:
     __getattr__, __dir__ = lazy_exports(__name__)

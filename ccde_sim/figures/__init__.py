@@ -1,0 +1,1 @@
+"""How is it shown? Style, plots, tables and the report."""

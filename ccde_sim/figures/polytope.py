@@ -1,0 +1,88 @@
+"""The rate region of three users in space: the paper's two figures, for any instance."""
+
+from collections.abc import Sequence
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+from ccde_sim.allocation.allocation import Allocation
+from ccde_sim.allocation.region import RateRegion
+from ccde_sim.allocation.vertices import greedy
+from ccde_sim.core.errors import InputError
+from ccde_sim.figures.style import axes_or_new, legend_above, look, paper_style, plain
+
+_BASE: Any = {"facecolor": "#BFD9EE", "edgecolor": "0.15", "linewidth": 0.9}
+_PATH: Any = {"color": "0.1", "linestyle": "--", "linewidth": 1.1, "marker": "."}
+
+
+def lex_path(allocation: Allocation) -> np.ndarray:
+    """The paper's path from zero: each step gives the next tight set its final rates."""
+    sets = [(), *(level.users for level in allocation.chain)]
+    return np.array([np.isin(allocation.users, s) for s in sets]) * np.array(
+        allocation.rates, float
+    )
+
+
+def plot_polytope(
+    region: RateRegion,
+    allocations: Sequence[Allocation] = (),
+    ax: Axes | None = None,
+    path: bool = True,
+) -> Axes:
+    """The achievable rates on top of their polyhedron, the policies' points, and the path to the
+    lex-optimal one. `ax` must have projection="3d".
+    """
+    if len(region.users) != 3:
+        raise InputError(f"the polytope can be drawn for three users, got {len(region.users)}")
+    space: Any = axes_or_new(ax, "3d")
+    if space.name != "3d":
+        raise InputError('the polytope needs Axes made with projection="3d"')
+    space.computed_zorder = False
+    bases, corners = _corners(region)
+    with paper_style():
+        normals = np.array([[mask >> user & 1 for user in range(3)] for mask in range(1, 7)])
+        faces = [_face(corners, normal) for normal in (*normals, *-np.eye(3))]
+        body = {"facecolor": (0.6, 0.6, 0.6, 0.1), "edgecolor": "0.6", "linewidth": 0.5}
+        space.add_collection3d(Poly3DCollection(faces, **body))
+        space.add_collection3d(Poly3DCollection([_face(bases, np.ones(3))], **_BASE))
+        shown: dict[str, Any] = {"achievable": Patch(**_BASE)}
+        for allocation in allocations:
+            if path and allocation.policy == "lex-optimal":
+                shown["path"] = space.plot(*lex_path(allocation).T, zorder=4, **_PATH)[0]
+            marker = look(allocation.policy).line(linestyle="none", markersize=6.5)
+            space.plot(*np.array([allocation.rates], float).T, zorder=5, **marker)
+            shown[allocation.label] = Line2D([], [], **marker)
+        tops = np.max([*bases, *(np.array(a.rates, float) for a in allocations)], axis=0)
+        for axis, user, top in zip("xyz", region.users, tops):
+            getattr(space, f"set_{axis}lim")(0, 1.15 * (top or tops.max() or 1))
+            getattr(space, f"set_{axis}label")(plain(f"Rate of {user}"), labelpad=-7)
+            getattr(space, f"{axis}axis").set_major_locator(MaxNLocator(3))
+            getattr(space, f"{axis}axis").set_pane_color((1, 1, 1, 0))
+        space.tick_params(pad=-3)
+        space.view_init(24, 38)
+        space.set_box_aspect((1.25, 1, 0.9), zoom=0.88)
+        legend_above(space, shown.values(), list(shown))
+    return space
+
+
+def _corners(region: RateRegion) -> tuple[np.ndarray, np.ndarray]:
+    """The greedy vertices, and with them the vertices of every order's beginnings."""
+    bases, corners = [], []
+    for order in permutations(region.users):
+        bases.append(np.array(greedy(region, order).rates, float))
+        corners += [bases[-1] * np.isin(region.users, order[:size]) for size in range(4)]
+    return np.unique(bases, axis=0), np.unique(corners, axis=0)
+
+
+def _face(points: np.ndarray, normal: np.ndarray) -> np.ndarray:
+    """The points that lie furthest along a direction, in order around their centre."""
+    heights = points @ normal
+    face = points[np.isclose(heights, heights.max())]
+    flat = np.delete(face - face.mean(axis=0), np.abs(normal).argmax(), axis=1)
+    return face[np.arctan2(flat[:, 0], flat[:, 1]).argsort()]

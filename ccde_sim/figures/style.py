@@ -1,0 +1,139 @@
+"""One look for every figure: IEEE sizes, embedded fonts, and a fixed style for each policy."""
+
+import io
+import zlib
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+
+from ccde_sim.core.errors import choose
+from ccde_sim.core.writing import make_folder, write_file
+
+COLUMN_INCHES = {1: 3.5, 2: 7.16}
+FORMATS = ("pdf", "png", "svg", "eps")
+_SETTINGS: Any = {
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "mathtext.fontset": "stix",
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "pdf.fonttype": 42,
+    "ps.fonttype": 42,
+    "svg.hashsalt": "ccde",
+    "text.usetex": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "axes.formatter.useoffset": False,
+    "grid.color": "0.9",
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4.5,
+    "savefig.dpi": 250,
+}
+
+
+class Look(NamedTuple):
+    """Marker and dashes tell policies apart in grey too."""
+
+    color: str
+    marker: str
+    linestyle: str
+
+    def line(self, **changes: Any) -> dict[str, Any]:
+        """Keywords for `plot`. Markers are hollow, so that equal values all stay visible."""
+        return self._asdict() | {"markerfacecolor": "none", "markeredgewidth": 0.9} | changes
+
+
+# The colour-blind safe palette of Okabe and Ito, with grey for its faint yellow.
+COLORS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#000000", "#777777", "#56B4E9")
+_LOOKS = {
+    "lex-optimal": Look(COLORS[0], "o", "-"),
+    "greedy": Look(COLORS[1], "s", "--"),
+    "shapley": Look(COLORS[2], "^", "-."),
+    "greedy-random": Look(COLORS[3], "D", ":"),
+    "min-cost": Look(COLORS[7], "v", "--"),
+    "battery-optimal": Look(COLORS[5], "*", "-"),
+    "uncoded": Look(COLORS[6], "x", ":"),
+    "randomized": Look(COLORS[4], "+", "-."),
+}
+
+
+def look(policy: str) -> Look:
+    """A policy's style. A user's own gets one from its name, with a marker no built-in has."""
+    mark = zlib.crc32(policy.encode())
+    own = Look(COLORS[3 + mark % 5], "<>ph"[mark // 5 % 4], ("--", "-.", ":")[mark // 20 % 3])
+    return _LOOKS.get(policy, own)
+
+
+def plain(name: object) -> str:
+    """A name that Matplotlib will not read as mathematics."""
+    return str(name).replace("$", r"\$")
+
+
+def paper_style() -> AbstractContextManager[None]:
+    """A context in which new figures get this look."""
+    return mpl.rc_context(_SETTINGS)
+
+
+def new_figure(columns: int, height: float) -> Figure:
+    """A figure of one or two IEEE columns, which needs no window."""
+    return Figure(figsize=(COLUMN_INCHES[columns], height), layout="constrained")
+
+
+def axes_or_new(ax: Axes | None, projection: str | None = None) -> Axes:
+    """The caller's axes, or those of a new pyplot figure, which notebooks show."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    with paper_style():
+        figure = plt.figure(figsize=(COLUMN_INCHES[1], 2.8), layout="constrained", dpi=150)
+        return figure.add_subplot(projection=projection)
+
+
+def legend_above(
+    owner: Axes | Figure, handles: Iterable[Any], names: Sequence[str], room: int = 52
+) -> Legend:
+    """A legend outside the data, in rows of about `room` characters."""
+    figure = owner if isinstance(owner, Figure) else None
+    room = 110 if figure and figure.get_figwidth() > 5 else room
+    most = max(1, room // (max(map(len, names), default=0) + 6))
+    rows = max(1, -(-len(names) // most))
+    options: dict[str, Any] = {"loc": "outside upper center"}
+    if not figure:
+        options = {"loc": "lower center", "bbox_to_anchor": (0.5, 1.0)}
+    # Matplotlib hides a label that starts with an underscore, so the names go in afterwards.
+    legend = owner.legend(
+        list(handles),
+        ["name"] * len(names),
+        ncols=max(1, -(-len(names) // rows)),
+        frameon=False,
+        columnspacing=1.2,
+        **options,
+    )
+    for text, name in zip(legend.get_texts(), names):
+        text.set_text(plain(name))
+    return legend
+
+
+def render(figure: Figure, kind: str) -> bytes:
+    """A figure as a file's content, the same on every run."""
+    buffer = io.BytesIO()
+    undated: Any = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
+    with paper_style():
+        figure.savefig(buffer, format=kind, metadata=undated)
+    return buffer.getvalue()
+
+
+def save_figure(figure: Figure, path: str | Path) -> Path:
+    """Write a figure with embedded fonts, in the format of the file's ending."""
+    path = Path(path)
+    kind = choose(path.suffix.lstrip("."), FORMATS, f"figure format in {path.name},")
+    make_folder(path.parent)
+    return write_file(path, render(figure, kind))
