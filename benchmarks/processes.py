@@ -1,0 +1,58 @@
+"""Whole commands and worker processes."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from scipy.linalg import block_diag
+
+import ccde_sim as ccde
+from benchmarks.timing import measure, show
+from ccde_sim.experiments.workers import LocalPool
+
+
+def python(*arguments: str) -> None:
+    subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+
+
+def start_up() -> None:
+    ours, _ = measure(partial(python, "-m", "ccde_sim", "solve", "paper"), 3)
+    theirs, _ = measure(partial(python, "-c", "import galois"), 3)
+    show("ccde solve paper", ours, "import galois", theirs, 1)
+
+
+def parallel() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        times = {}
+        for name, workers, trials in [("warm", 2, 2), ("one", 1, 600), ("two", 2, 600)]:
+            options = f"--workers={workers}", f"--trials={trials}", f"--out={Path(folder, name)}"
+            start = time.perf_counter()
+            python("-m", "ccde_sim", "sweep", "fairness", *options)
+            times[name] = time.perf_counter() - start
+        one, two = (ccde.load_results(Path(folder, name)).trials for name in ("one", "two"))
+        assert one.equals(two)
+    show("ccde sweep fairness --trials 600, 2 workers", times["two"], "1 worker", times["one"], 1.7)
+
+    # Groups that overlap within themselves only, so that each is a block.
+    for kind, users, packets in [("packet", 800, 8000), ("linear", 40, 80)]:
+        region = ccde.RateRegion(_blocks_of(kind, 4, users // 4, packets // 4))
+        whole, check = measure(partial(ccde.lex_optimal, region, by_blocks=False))
+        label = f"lex-optimal, {kind} source {users} × {packets:,}, {len(region.blocks)} blocks"
+        with LocalPool(2) as pool:
+            for how, executor in [("in turn", None), ("on 2 workers", pool)]:
+                ours, found = measure(partial(ccde.lex_optimal, region, executor=executor))
+                assert found.rates == check.rates
+                show(f"{label} {how}", ours, "whole set", whole)
+
+
+def _blocks_of(kind: str, count: int, users: int, packets: int) -> ccde.Source:
+    groups = [ccde.random_source("bernoulli", users, packets, seed=seed) for seed in range(count)]
+    matrix = block_diag(*(group.matrix for group in groups)).astype(bool)
+    if kind == "packet":
+        return ccde.PacketSource.from_matrix(matrix)
+    units = np.eye(matrix.shape[1], dtype=int)
+    return ccde.LinearSource({user: units[row] for user, row in enumerate(matrix)})
