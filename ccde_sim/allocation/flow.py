@@ -36,6 +36,7 @@ class Network(NamedTuple):
     path: np.ndarray  # depth: unit, entry and packet of the path being followed
     wanted: np.ndarray  # depth
     moved: np.ndarray  # depth
+    kept: np.ndarray  # unit: its flow, while that is laid out again
 
 
 SPARE, USED, REACHED = range(3)
@@ -84,6 +85,7 @@ def build(
         path=np.empty((units, 3), np.int64),
         wanted=np.empty(units, room.dtype),
         moved=np.empty(units, room.dtype),
+        kept=np.zeros(units, room.dtype),
     )
 
 
@@ -272,6 +274,21 @@ def merge_reached(net: Network, unit: int) -> None:
             net.root[other] = unit
 
 
+def compact(net: Network) -> None:
+    """Lay the same flow out again. Moving it aside cuts it into ever more, ever smaller entries."""
+    for packet in range(len(net.room)):
+        entry, net.head[packet] = net.head[packet], -1
+        while entry >= 0:
+            net.kept[net.root[net.owner[entry]]] += net.amount[entry]
+            net.room[packet] += net.amount[entry]
+            net.free[packet >> 6] |= ONE << np.uint64(packet & 63)
+            entry = net.link[entry]
+    net.counters[SPARE], net.counters[USED] = -1, 0
+    for unit in range(len(net.kept)):
+        push(net, unit, net.kept[unit])
+        net.kept[unit] = 0
+
+
 def saturate(
     bits: np.ndarray,
     members: np.ndarray,
@@ -289,7 +306,11 @@ def saturate(
     """
     net = build(bits, members, ends, room, entries)
     labels = np.empty(len(amounts), np.int64)
+    crowded = 3 * len(room) // 2 + len(amounts)
     for unit in range(len(amounts)):
+        if net.counters[USED] > crowded:
+            compact(net)
+            crowded = max(crowded, 3 * net.counters[USED] // 2)
         pushed = push(net, unit, amounts[unit] + slack)
         labels[unit] = unit if pushed < amounts[unit] + slack else -1
         if labels[unit] >= 0:

@@ -21,7 +21,7 @@ register_jitable(flow.build)
 _STEPS: tuple[Callable[..., Any], ...] = (flow.deposit, flow.withdraw, flow.fill, flow.descend)
 for step in _STEPS:
     register_jitable(_nrt=False, forceinline=True)(step)
-for step in (flow.release, flow.search, flow.push, flow.merge_reached):
+for step in (flow.release, flow.search, flow.push, flow.merge_reached, flow.compact):
     register_jitable(_nrt=False)(step)
 
 saturate = kernel()(flow.saturate)

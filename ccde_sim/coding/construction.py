@@ -79,10 +79,11 @@ def _random_rows(
 ) -> np.ndarray:
     """A uniformly random row from each of `senders`."""
     rows = holdings[0].field.random(rng, len(senders), holdings[0].columns)
-    for sender in dict.fromkeys(senders.tolist()):
-        holding, own = holdings[sender], (senders == sender).nonzero()[0][:, None]
-        made = 0 if holding.mix is None else holding.combine(rows[own[:, 0]], holding.mix)
-        rows[own, holding.missing] = made
+    rows *= np.array([holding.is_known for holding in holdings]).take(senders, axis=0)
+    for sender, holding in enumerate(holdings):
+        if holding.mix is not None:
+            own = senders == sender
+            rows[own] = holding.rows(rows[own].take(holding.known, axis=1))
     return rows
 
 

@@ -22,18 +22,15 @@ def decode(
     holding: Holding, held: np.ndarray, rows: np.ndarray, payloads: np.ndarray, out: np.ndarray
 ) -> int:
     """Recover a generation's chunks into `out`, and return 0; or return how many are lacking."""
-    field, unknowns, width = holding.field, len(holding.missing), payloads.shape[1]
-    work, leads = holding.unknown(rows, width), np.empty(len(rows), np.int64)
-    values = work[:, unknowns : unknowns + width]
-    np.bitwise_xor(payloads, holding.combine(rows, held), out=values)
-    rank = field.eliminate(work, unknowns, leads, upwards=True)
-    if rank == unknowns:
-        solved = values[leads.argsort()[len(rows) - rank :]]
-        out[holding.missing] = solved
+    field, work = holding.field, holding.unknown(rows, payloads.shape[1])
+    values = payloads ^ holding.combine(rows, held)
+    short = len(holding.missing) - field.solve(work, values, holding.missing, out)
+    if not short:
+        mix = holding.mix
         out[holding.known] = (
-            held if holding.mix is None else held ^ field.multiply(holding.mix, solved)
+            held if mix is None else held ^ field.multiply(mix, out[holding.missing])
         )
-    return unknowns - rank
+    return short
 
 
 class Knowledge:

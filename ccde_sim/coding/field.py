@@ -10,6 +10,8 @@ from ccde_sim.core.errors import InputError, choose
 from ccde_sim.core.exact import to_whole
 from ccde_sim.core.fields import POLYNOMIALS, logarithms, powers
 
+_ALL = np.zeros(0, bool)
+
 
 def kernel_path() -> str:
     """The path in use: "gfni", "avx2" or "portable". The variable CCDE_KERNEL forces one."""
@@ -65,6 +67,10 @@ class Field:
         kernels.multiply(a, b, self._table, out)
         return out
 
+    def combine(self, rows: np.ndarray, columns: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """The product of rows[:, columns] and b."""
+        return kernels.combine(rows, columns, b, self._table)
+
     def eliminate(
         self,
         work: np.ndarray,
@@ -81,10 +87,19 @@ class Field:
         adds nothing. A row that is not `usable` is reduced, but not used. The first `done` rows
         were reduced before. With `upwards`, pivots also clear the rows above them.
         """
-        usable = np.ones(len(work), bool) if usable is None else usable
+        usable = _ALL if usable is None else usable
         return kernels.eliminate(
             work, columns, usable, leads, done, upwards, self._table, self._inverses
         )
+
+    def solve(
+        self, work: np.ndarray, values: np.ndarray, places: np.ndarray, out: np.ndarray
+    ) -> int:
+        """Solve work · x = values into out[places], if the rank, which is returned, allows.
+
+        `work` needs spare columns for the values, and is used up.
+        """
+        return kernels.solve(work, values, places, out, _ALL, self._table, self._inverses)
 
     def echelon(self, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The non-zero rows of the reduced row echelon form, and their pivot columns."""

@@ -1,7 +1,5 @@
 """What each user holds of one generation, in the form that encoders and decoders need."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ccde_sim.coding import kernels
@@ -13,26 +11,20 @@ from ccde_sim.sources.packet import PacketSource
 from ccde_sim.sources.source import Source
 
 
-@dataclass(frozen=True)
 class Holding:
     """A user holds the combinations chunks[known] + mix · chunks[missing].
 
     One that holds plain packets has no `mix`. A *row* is the coefficients of a coded chunk.
     """
 
-    field: Field
-    known: np.ndarray
-    missing: np.ndarray
-    mix: np.ndarray | None = None
-
-    @property
-    def columns(self) -> int:
-        """The number of chunks in the generation."""
-        return len(self.known) + len(self.missing)
+    def __init__(self, field: Field, is_known: np.ndarray, mix: np.ndarray | None = None) -> None:
+        self.field, self.is_known, self.mix = field, is_known, mix
+        self.known, self.missing = is_known.nonzero()[0], (~is_known).nonzero()[0]
+        self.columns = len(is_known)
 
     def share(self, chunks: np.ndarray) -> np.ndarray:
         """What this user starts with, out of all the generation's chunks."""
-        held = chunks[self.known]
+        held = chunks.take(self.known, axis=0)
         if self.mix is not None:
             held ^= self.field.multiply(self.mix, chunks[self.missing])
         return held
@@ -51,7 +43,7 @@ class Holding:
 
     def combine(self, rows: np.ndarray, held: np.ndarray) -> np.ndarray:
         """The part of each row's payload that the held combinations make up."""
-        return self.field.multiply(kernels.take(rows, self.known, len(self.known)), held)
+        return self.field.combine(rows, self.known, held)
 
     def unknown(self, rows: np.ndarray, spare_columns: int = 0) -> np.ndarray:
         """What the rows say about the missing chunks, padded for elimination."""
@@ -95,15 +87,15 @@ def holdings_of(source: Source, field: Field, split: int) -> tuple[Holding, ...]
     """Each user's holding in a generation. Column packet × split + i is a packet's i-th chunk."""
     if isinstance(source, PacketSource):
         held = source.matrix.repeat(split, axis=1)
-        return tuple(Holding(field, row.nonzero()[0], (~row).nonzero()[0]) for row in held)
+        return tuple(Holding(field, row) for row in held)
     assert isinstance(source, LinearSource)
     basis = file_basis(source, field)
     holdings = []
     for rows in source.rows:
         reduced, pivots = field.echelon(rows if basis is None else rows[:, basis[1]])
         is_pivot = np.isin(np.arange(reduced.shape[1]), pivots)
-        known, missing = (mask.repeat(split).nonzero()[0] for mask in (is_pivot, ~is_pivot))
-        holdings.append(Holding(field, known, missing, by_chunks(reduced[:, ~is_pivot], split)))
+        mix = by_chunks(reduced[:, ~is_pivot], split)
+        holdings.append(Holding(field, is_pivot.repeat(split), mix))
     return tuple(holdings)
 
 

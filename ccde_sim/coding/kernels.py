@@ -57,7 +57,7 @@ def eliminate(
     table: np.ndarray,
     inverses: np.ndarray,
 ) -> int:
-    """See `Field.eliminate`."""
+    """See `Field.eliminate`. An empty `usable` stands for all rows."""
     rows, width = work.shape
     rank = 0
     for row in range(rows):
@@ -67,7 +67,7 @@ def eliminate(
                 lead += 1
             leads[row] = lead if lead < columns else -1
         lead = leads[row]
-        if lead < 0 or not usable[row]:
+        if lead < 0 or (len(usable) and not usable[row]):
             continue
         rank += 1
         first = lead - lead % LANES
@@ -84,6 +84,35 @@ def eliminate(
                         load(work, other, left), table, factor, load(work, row, left)
                     )
                     store(work, other, left, total)
+    return rank
+
+
+@kernel(simd)
+def combine(rows: np.ndarray, columns: np.ndarray, b: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """rows[:, columns] · b."""
+    out = np.empty((len(rows), b.shape[1]), b.dtype)
+    multiply(take(rows, columns, len(columns)), b, table, out)
+    return out
+
+
+@kernel(simd)
+def solve(
+    work: np.ndarray,
+    values: np.ndarray,
+    places: np.ndarray,
+    out: np.ndarray,
+    usable: np.ndarray,
+    table: np.ndarray,
+    inverses: np.ndarray,
+) -> int:
+    """See `Field.solve`."""
+    unknowns, width, leads = len(places), values.shape[1], np.empty(len(work), np.int64)
+    for row in range(len(work)):
+        _copy(values[row], work[row, unknowns:], width)
+    rank = eliminate(work, unknowns, usable, leads, np.int64(0), np.bool_(True), table, inverses)
+    for row in range(len(work) if rank == unknowns else 0):
+        if leads[row] >= 0:
+            _copy(work[row, unknowns:], out[places[leads[row]]], width)
     return rank
 
 

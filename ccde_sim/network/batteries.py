@@ -27,28 +27,37 @@ class Batteries:
         self.charges = charges
         self.alive = np.ones(len(charges), bool)
         self.watts = np.array([*map(float, radio.watts), 0.0])
-        self._joules_per_ns = self.watts * 1e-9
-        self._left = charges
+        self.deaths = 0
         self._states: list[np.ndarray] = []
         self._spans: list[int] = []
+        # `_left` covers the first `_counted` spans. No battery can empty within `_safe_ns` more.
+        self._left, self._counted, self._safe_ns = charges, 0, 0.0
 
     def drain(self, states: np.ndarray, span_ns: int) -> int:
         """Spend a span in these states, but stop when a battery empties. Returns the time spent."""
-        states = np.where(self.alive, states, np.int8(OFF))
-        draw = self._joules_per_ns[states]
-        left = self._left - draw * span_ns
-        if left.min() < 0:
-            failing = np.flatnonzero(left < 0)
-            lasts = np.floor(self._left[failing] / draw[failing])
-            span_ns = int(lasts.min())
-            self.alive[failing[lasts == span_ns]] = False
-            left = np.maximum(0, self._left - draw * span_ns)
-        self._left = left
+        if self.deaths:
+            states = np.where(self.alive, states, np.int8(OFF))
+        if span_ns >= self._safe_ns:
+            span_ns = self._until_empty(states, span_ns)
+        self._safe_ns -= span_ns
         self._states.append(states)
         self._spans.append(span_ns)
         return span_ns
 
-    def record(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each span's length in nanoseconds, and the states by span and user."""
-        states = np.array(self._states, np.int8).reshape(len(self._spans), len(self.charges))
-        return np.array(self._spans, float), states
+    def _until_empty(self, states: np.ndarray, span_ns: int) -> int:
+        spans, earlier = self.record(self._counted)
+        self._left = np.maximum(0, self._left - spans @ self.watts[earlier] / 1e9)
+        self._counted = len(self._spans)
+        with np.errstate(all="ignore"):
+            lasts = np.floor(self._left / self.watts[states] * 1e9)
+            self._safe_ns = float(self._left[self.alive].min() / (self.watts.max() or 1) * 1e9)
+        if (failing := lasts < span_ns).any():
+            span_ns = int(lasts[failing].min())
+            self.alive[lasts == span_ns] = False
+            self.deaths = int((~self.alive).sum())
+        return span_ns
+
+    def record(self, first: int = 0) -> tuple[np.ndarray, np.ndarray]:
+        """From the `first` span on: each one's nanoseconds, and the states by span and user."""
+        states = np.array(self._states[first:], np.int8).reshape(-1, len(self.charges))
+        return np.array(self._spans[first:], float), states

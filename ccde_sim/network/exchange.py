@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -33,30 +34,32 @@ class Exchange:
     batteries: Batteries
     max_rounds: int
     tamper: Tamper | None
-    rng: np.random.Generator
+    repair_seed: int
 
     def __post_init__(self) -> None:
         users, generations = len(self.code.users), len(self.code.generations)
         self.env = simpy.Environment()
         self.medium = Medium(self.env, self.radio, self.batteries)
         self.air = Air(self.code)
-        self.round = 0
+        self.round = self._deaths = 0
         self.short = np.ones((generations, users), np.int64)
         self.decoded = np.zeros(users, bool)
         self._chunks = self.cutting.cut(self.packets, generations)
         self._everyone = np.ones(users, bool)
-        self._outboxes = [simpy.Store(self.env) for _ in range(users)]
+        self._calls = [self.env.event() for _ in range(users)]
         self._arrives = self._awake = self.air.heard
 
     def run(self) -> str:
         """Run to the end. SimPy raises an error if the processes come to a deadlock."""
-        for outbox in self._outboxes:
-            self.env.process(self._user(outbox))
+        for user in range(len(self._calls)):
+            self.env.process(self._user(user))
         return self.env.run(until=self.env.process(self._coordinator()))  # type: ignore[return-value]
 
-    def _user(self, outbox: simpy.Store) -> Any:
+    def _user(self, user: int) -> Any:
+        """Wait to be called on, then queue for the medium once for each frame."""
         while True:
-            frames, done = yield outbox.get()
+            frames, done = yield self._calls[user]
+            self._calls[user] = self.env.event()
             for frame in frames:
                 with self.medium.request() as turn:
                     yield turn
@@ -65,9 +68,9 @@ class Exchange:
 
     def _coordinator(self) -> Any:
         yield from self._broadcast("plan", self._planned_chunks(), 0)
-        for user in range(len(self._outboxes)):
+        for user in range(len(self._calls)):
             self._verify(user)
-        alive, repairs = self.batteries.alive, Repairs(self.code, self.air, self._held, self.rng)
+        alive, repairs = self.batteries.alive, None
         while needy := np.flatnonzero(self.short.any(axis=0) & alive).tolist():
             if self.round == self.max_rounds:
                 return "round-limit"
@@ -75,6 +78,7 @@ class Exchange:
             bitmap = -(-len(self.air.senders) // 8)
             yield from self._take_turns([Frame("report", self.round, u, 0, bitmap) for u in needy])
             reaches = self.links.usable & alive & alive[:, None] & ~np.eye(len(alive), dtype=bool)
+            repairs = repairs or Repairs(self.code, self.air, self._held, self.repair_seed)
             if not (batches := repairs.plan(self.short, reaches)):
                 break
             yield from self._broadcast("repair", batches, repairs.label_bytes)
@@ -92,9 +96,12 @@ class Exchange:
         batches = []
         for generation, (_, senders, rows) in enumerate(self.code.generations):
             payloads = np.empty((len(rows), self.cutting.width), rows.dtype)
-            for user in set(senders.tolist()):
-                own, held = (senders == user).nonzero()[0], self._held(user, generation)
-                payloads[own] = self.code.holdings[user].combine(rows.take(own, axis=0), held)
+            # A code lists a sender's rows in runs, which can be encoded without gathering them.
+            start, chunks = 0, self._chunks[generation]
+            for user, run in groupby(senders.tolist()):
+                holding, end = self.code.holdings[user], start + len(list(run))
+                payloads[start:end] = holding.combine(rows[start:end], holding.share(chunks))
+                start = end
             batches.append(Batch(generation, senders, rows, payloads))
         return batches
 
@@ -121,13 +128,13 @@ class Exchange:
 
     def _plan_listening(self, slot: int) -> None:
         """Who wakes for each frame from this one on. Each choice rests on earlier frames only."""
-        self._living = self.batteries.alive.copy()
+        alive, self._deaths = self.batteries.alive, self.batteries.deaths
         if self.listen == "always":
             self._awake = np.ones_like(self._arrives)
             return
-        heard = self._arrives & self._living[self.air.senders, None]
+        heard = self._arrives & alive[self.air.senders, None]
         heard[:slot] = self.air.heard[:slot]
-        self._awake = self.air.news(heard, self.short * self._living) > 0
+        self._awake = self.air.news(heard, self.short * alive) > 0
 
     def _take_turns(self, frames: list[Frame]) -> Process:
         by_sender: dict[int, list[Frame]] = {}
@@ -135,14 +142,14 @@ class Exchange:
             by_sender.setdefault(frame.sender, []).append(frame)
         finished = [self.env.event() for _ in by_sender]
         for (sender, own), done in zip(by_sender.items(), finished):
-            self._outboxes[sender].put((own, done))
+            self._calls[sender].succeed((own, done))
         yield self.env.all_of(finished)
 
     def _send(self, frame: Frame) -> Process:
         if frame.slot is None:  # Anyone may be asked to help, so all listen to a report.
             yield from self.medium.carry(frame, self._everyone, self._everyone)
             return
-        if self.listen == "needed" and (self._living != self.batteries.alive).any():
+        if self.listen == "needed" and self._deaths < self.batteries.deaths:
             self._plan_listening(frame.slot)
         awake, arrives = self._awake[frame.slot], self._arrives[frame.slot]
         self.air.heard[frame.slot] = yield from self.medium.carry(frame, awake, arrives)
@@ -155,15 +162,23 @@ class Exchange:
             self._verify(user)
 
     def _verify(self, user: int) -> None:
-        recovered = self.recover(user)
-        self.decoded[user] = recovered is not None and np.array_equal(recovered, self.packets)
+        chunks = self._decode(user)
+        # Equal chunks are equal bytes, and quicker to compare. Unequal ones may differ in padding.
+        self.decoded[user] = chunks is not None and (
+            chunks.tobytes() == self._chunks.tobytes()
+            or np.array_equal(self.cutting.join(chunks), self.packets)
+        )
 
     def recover(self, user: int) -> np.ndarray | None:
         """The packets that a user decodes from what it held and heard, if it has enough."""
+        chunks = self._decode(user)
+        return None if chunks is None else self.cutting.join(chunks)
+
+    def _decode(self, user: int) -> np.ndarray | None:
         holding, chunks = self.code.holdings[user], np.empty_like(self._chunks)
         short = [
-            decode(holding, self._held(user, number), *self.air.heard_by(user, number), out)
-            for number, out in enumerate(chunks)
+            decode(holding, holding.share(original), *self.air.heard_by(user, generation), out)
+            for generation, (original, out) in enumerate(zip(self._chunks, chunks))
         ]
         self.short[:, user] = short
-        return None if any(short) else self.cutting.join(chunks)
+        return None if any(short) else chunks

@@ -10,8 +10,9 @@ from ccde_sim.network.batteries import Batteries
 from ccde_sim.network.radio import IDLE, RECEIVE, SLEEP, TRANSMIT, Radio
 
 Process: TypeAlias = Generator[simpy.Event, object, None]
-# The state of a user that is asleep or awake, during the gap and during the frame.
-_IN_GAP, _IN_FRAME = np.array([[SLEEP, IDLE], [SLEEP, RECEIVE]], np.int8)
+# During the gap and during the frame: the state of a user that sleeps or listens, and the sender's.
+_AUDIENCE = np.array([[SLEEP, IDLE], [SLEEP, RECEIVE]], np.int8)
+_SENDER = np.array([IDLE, TRANSMIT], np.int8)
 
 
 class Frame(NamedTuple):
@@ -49,25 +50,21 @@ class Medium(simpy.Resource):
     ) -> Generator[simpy.Event, object, np.ndarray]:
         """Send a frame to the users that are `awake`. Returns who received it."""
         sender, alive = frame.sender, self._batteries.alive
-        states = _IN_GAP.take(awake)
-        states[sender] = IDLE
-        yield from self._hold(sender, states, self._radio.gap_ns)
-        if not alive[sender]:
-            return np.zeros_like(alive)
-        start, listened = int(self._env.now), awake & alive
-        listened[sender] = False
-        states = _IN_FRAME.take(awake)
-        states[sender] = TRANSMIT
-        yield from self._hold(sender, states, self._radio.airtime_ns(frame.payload_bytes))
-        complete = bool(alive[sender])
-        received = listened & alive & arrives & complete
-        self.log.append(
-            Transmission(frame, start, int(self._env.now), complete, listened, received)
-        )
+        states = _AUDIENCE.take(awake, axis=1)
+        states[:, sender] = _SENDER
+        gap = self._hold(sender, states[0], self._radio.gap_ns)
+        started, listened = alive[sender], awake & alive
+        airtime = self._hold(sender, states[1], self._radio.airtime_ns(frame.payload_bytes))
+        yield self._env.timeout(gap + airtime)
+        listened[sender], complete, end = False, bool(alive[sender]), int(self._env.now)
+        received = listened & alive & arrives if complete else np.zeros_like(alive)
+        if started:
+            self.log.append(Transmission(frame, end - airtime, end, complete, listened, received))
         return received
 
-    def _hold(self, sender: int, states: np.ndarray, span_ns: int) -> Process:
-        while span_ns and self._batteries.alive[sender]:
-            spent = self._batteries.drain(states, span_ns)
-            span_ns -= spent
-            yield self._env.timeout(spent)
+    def _hold(self, sender: int, states: np.ndarray, span_ns: int) -> int:
+        """Drain the batteries for a span, or for as long as the sender lasts."""
+        spent = 0
+        while spent < span_ns and self._batteries.alive[sender]:
+            spent += self._batteries.drain(states, span_ns - spent)
+        return spent

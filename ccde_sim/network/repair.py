@@ -21,9 +21,10 @@ class Repairs:
         code: Code,
         air: Air,
         held: Callable[[int, int], np.ndarray],
-        rng: np.random.Generator,
+        seed: int,
     ) -> None:
-        self._code, self._air, self._held, self._rng = code, air, held, rng
+        self._code, self._air, self._held = code, air, held
+        self._rng = np.random.default_rng(seed)
         self._allocation = code.plan.allocation
         self._plain = self._allocation.policy == "uncoded"
         self._sent = np.array(code.chunks, float)

@@ -50,27 +50,27 @@ def simulate(
     users, count = len(source.users), int(source.total_entropy)
     cutting = Cutting(to_packet_bytes(packet_bytes), code.plan.split, code.field_bits)
     require_payload_room(cutting, users, count, sum(code.chunks))
-    # The links have their own stream, so that the same seed loses the same frames in any setting.
-    links = Links(to_loss(loss, loss_burst, users), users, to_rng(int(rng.integers(2**63))))
     exchange = Exchange(
         code,
         cutting,
         _packets(data, count, cutting.packet_bytes, rng),
         device,
         to_listen(listen),
-        links,
+        Links(to_loss(loss, loss_burst, users), users, rng),
         Batteries(device, np.array(to_charges(source, battery_j), float)),
         to_whole(max_rounds, "max_rounds"),
         tamper,
-        rng,
+        # Repairs have their own stream, so that they do not change which frames are lost.
+        repair_seed=int(rng.integers(2**63)),
     )
     return Run(exchange, exchange.run())
 
 
 def _packets(data: bytes | None, count: int, size: int, rng: np.random.Generator) -> np.ndarray:
     if data is None:
-        data = rng.bytes(count * size)
-    elif not isinstance(data, bytes | bytearray) or len(data) > count * size:
+        words = rng.integers(2**64, size=-(-count * size // 8), dtype=np.uint64)
+        return words.view(np.uint8)[: count * size].reshape(count, size)
+    if not isinstance(data, bytes | bytearray) or len(data) > count * size:
         raise InputError(
             f"data must be at most {count * size:,} bytes, to fill {count} packets; "
             "pass bytes, or raise packet_bytes"

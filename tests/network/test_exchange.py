@@ -136,7 +136,7 @@ def test_repairs_are_counted_apart_and_follow_the_policy():
         assert ((users.repair_j > 0) & (users.repair_j < users.energy_j)).all()
         assert (repairs.bytes - 36 >= repairs.chunks * (1024 / run.split + 60)).all()
         runs[scheme] = users
-    assert runs["greedy"].repair_chunks_sent.argmax() == 0
+    assert not runs["greedy"].repair_chunks_sent[2:].any()
     fair = runs["lex-optimal"]
     assert fair.chunks_sent[fair.repair_chunks_sent.argmax()] == fair.chunks_sent.min()
     assert ccde.jain(fair.chunks_sent + fair.repair_chunks_sent) > 0.95
