@@ -8,49 +8,43 @@ import galois
 import numpy as np
 
 from benchmarks.peers import isal_product
-from benchmarks.timing import measure, show
+from benchmarks.timing import race, show
 from ccde_sim.coding import matmul, row_reduce, simd
 
 
-def run() -> None:
-    field, rng = galois.GF(2**8), np.random.default_rng(0)
-    a, b, c = (
-        rng.integers(256, size=s, dtype=np.uint8) for s in [(128, 128), (128, 4096), (256, 320)]
-    )
-    left, right, square = field(a), field(b), field(c)
-    products = {"galois": (*measure(lambda: left @ right), 150)}
-    if isal := isal_product(a, b):
-        products["ISA-L"] = (*measure(isal), 1)
-    else:
-        print("  ISA-L is skipped: install Debian's libisal2 to compare with it")
-    slow_reduction, reduced = measure(square.row_reduce)
+def draw(bits: int, rows: int, columns: int) -> np.ndarray:
+    dtype = np.uint8 if bits <= 8 else np.uint16
+    return np.random.default_rng(columns).integers(2**bits, size=(rows, columns), dtype=dtype)
 
+
+def run() -> None:
     paths = [path for path, needs in simd.PATHS.items() if needs <= simd.cpu_features()]
     for path in paths:
         with mock.patch.dict(os.environ, CCDE_KERNEL=path):
-            best = path == paths[0]
-            ours, product = measure(partial(matmul, a, b))
-            for peer, (theirs, check, target) in products.items():
-                assert np.array_equal(product, check)
-                show(
-                    f"{path}: product, 128×128 by 128×4,096",
-                    ours,
-                    peer,
-                    theirs,
-                    target if best else None,
-                )
-            reducing, echelon = measure(partial(row_reduce, c))
-            assert np.array_equal(echelon, reduced)
-            show(
-                f"{path}: row reduction, 256×320",
-                reducing,
-                "galois",
-                slow_reduction,
-                50 if best else None,
-            )
-            for bits in (1, 4, 16):
-                dtype = np.uint8 if bits <= 8 else np.uint16
-                shapes = [(128, 128), (128, 4096 * 8 // bits)]
-                factors = [rng.integers(2**bits, size=shape, dtype=dtype) for shape in shapes]
-                other, _ = measure(partial(matmul, *factors, bits))
-                show(f"{path}: GF(2^{bits}), same payload", other, "GF(2^8)", ours, 0.25)
+            _against_peers(path, chosen=path == paths[0])
+            _other_fields(path)
+
+
+def _against_peers(path: str, chosen: bool) -> None:
+    """The targets are for the path that this CPU gets by default."""
+    field, a, b, c = galois.GF(2**8), draw(8, 128, 128), draw(8, 128, 4096), draw(8, 256, 320)
+    product, reduction = "product, 128×128 by 128×4,096", "row reduction, 256×320"
+    for label, work, peer, peer_work, target in [
+        (product, partial(matmul, a, b), "galois", partial(np.matmul, field(a), field(b)), 150),
+        (product, partial(matmul, a, b), "ISA-L", isal_product(a, b), 1),
+        (reduction, partial(row_reduce, c), "galois", field(c).row_reduce, 50),
+    ]:
+        if peer_work is None:
+            print("  ISA-L is skipped: install Debian's libisal2 to compare with it")
+            continue
+        (ours, theirs), answers = race(work, peer_work)
+        assert np.array_equal(*answers)
+        show(f"{path}: {label}", ours, peer, theirs, target if chosen else None)
+
+
+def _other_fields(path: str) -> None:
+    sizes = (8, 1, 4, 16)
+    works = (partial(matmul, draw(q, 128, 128), draw(q, 128, 4096 * 8 // q), q) for q in sizes)
+    (usual, *others), _ = race(*works)
+    for bits, other in zip(sizes[1:], others):
+        show(f"{path}: GF(2^{bits}), same payload", other, "GF(2^8)", usual, 0.25)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 import ccde_sim as ccde
-from benchmarks.timing import measure, show
+from benchmarks.timing import race, show
 from ccde_sim.experiments.workers import LocalPool
 
 
@@ -20,8 +20,8 @@ def python(*arguments: str) -> None:
 
 
 def start_up() -> None:
-    ours, _ = measure(partial(python, "-m", "ccde_sim", "solve", "paper"), 3)
-    theirs, _ = measure(partial(python, "-c", "import galois"), 3)
+    solve = partial(python, "-m", "ccde_sim", "solve", "paper")
+    (ours, theirs), _ = race(solve, partial(python, "-c", "import galois"))
     show("ccde solve paper", ours, "import galois", theirs, 1)
 
 
@@ -40,13 +40,14 @@ def parallel() -> None:
     # Groups that overlap within themselves only, so that each is a block.
     for kind, users, packets in [("packet", 800, 8000), ("linear", 40, 80)]:
         region = ccde.RateRegion(_blocks_of(kind, 4, users // 4, packets // 4))
-        whole, check = measure(partial(ccde.lex_optimal, region, by_blocks=False))
-        label = f"lex-optimal, {kind} source {users} × {packets:,}, {len(region.blocks)} blocks"
+        solve = partial(ccde.lex_optimal, region)
         with LocalPool(2) as pool:
-            for how, executor in [("in turn", None), ("on 2 workers", pool)]:
-                ours, found = measure(partial(ccde.lex_optimal, region, executor=executor))
-                assert found.rates == check.rates
-                show(f"{label} {how}", ours, "whole set", whole)
+            ways = partial(solve, by_blocks=False), solve, partial(solve, executor=pool)
+            (whole, *times), (check, *answers) = race(*ways)
+        label = f"lex-optimal, {kind} source {users} × {packets:,}, {len(region.blocks)} blocks"
+        for how, ours, found in zip(("in turn", "on 2 workers"), times, answers):
+            assert found.rates == check.rates
+            show(f"{label} {how}", ours, "whole set", whole)
 
 
 def _blocks_of(kind: str, count: int, users: int, packets: int) -> ccde.Source:

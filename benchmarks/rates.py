@@ -11,7 +11,7 @@ from dit.multivariate.mmi_psp import caekl_mutual_information_psp_with_partition
 
 import ccde_sim as ccde
 from benchmarks.peers import cvxpy_rates, plain_trial
-from benchmarks.timing import measure, show
+from benchmarks.timing import race, show
 
 
 def draw(users: int, packets: int, seed: int, chance: float = 0.5) -> np.ndarray:
@@ -53,7 +53,9 @@ def compare(ours: Any, theirs: Any, matrices: list[np.ndarray]) -> tuple[float, 
     """Both sides' mean times. Their answers must agree."""
     times = []
     for matrix in matrices:
-        (fast, answer), (slow, check) = (measure(partial(f, matrix), 0.3) for f in (ours, theirs))
+        (fast, slow), (answer, check) = race(
+            partial(ours, matrix), partial(theirs, matrix), rounds=3
+        )
         assert np.allclose(np.array(answer, float), np.array(check, float), atol=2e-3)
         times.append((fast, slow))
     fast, slow = np.mean(times, axis=0)
@@ -65,7 +67,7 @@ def run() -> None:
     ours, cvxpy = compare(fair_rates, lambda matrix: cvxpy_rates(matrix)[1], matrices)
     show("minimum sum-rate + lex-optimal, 16 × 50", ours, "cvxpy", cvxpy, 2000)
     for chance in (0.5, 0.004):
-        ours, _ = measure(partial(fair_rates, draw(1000, 10_000, 0, chance)))
+        (ours,), _ = race(partial(fair_rates, draw(1000, 10_000, 0, chance)))
         show(f"the same, 1,000 × 10,000 at {chance}", ours, "cvxpy at 16 × 50", cvxpy, 1)
 
     matrices = [draw(50, 200, seed) for seed in range(3)]

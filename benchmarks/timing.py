@@ -7,14 +7,17 @@ from collections.abc import Callable
 from typing import Any
 
 
-def measure(work: Callable[[], Any], budget_s: float = 1.0) -> tuple[float, Any]:
-    """The median time of at least three runs after one to warm up, and the answer."""
-    answer, times = work(), []
-    while len(times) < 3 or sum(times) < budget_s:
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return statistics.median(times), answer
+def race(*works: Callable[[], Any], rounds: int = 5) -> tuple[list[float], list[Any]]:
+    """Each work's median time and its answer. They take turns, so that drift hits all alike."""
+    answers = [work() for work in works]
+    times: list[list[float]] = [[] for _ in works]
+    for _ in range(rounds):
+        for work, taken in zip(works, times):
+            turn_ends = time.perf_counter() + 0.1
+            while (start := time.perf_counter()) < turn_ends:
+                work()
+                taken.append(time.perf_counter() - start)
+    return list(map(statistics.median, times)), answers
 
 
 def show(work: str, ours: float, peer: str, theirs: float, target: float | None = None) -> None:

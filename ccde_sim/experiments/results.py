@@ -76,7 +76,7 @@ class Results:
 
     @cached_property
     def users(self) -> pd.DataFrame:
-        """The rows of `trials`, once for each user. `user_energy_j` is that user's own."""
+        """The rows of `trials`, once for each user. Here `energy_j` is that user's own."""
         lists = [field.name for field in self._store.schema if pa.types.is_list(field.type)]
         rows = self._rows(lists)[lists]
         for name in lists:  # A trial too large to simulate has no energies.
@@ -84,6 +84,10 @@ class Results:
                 [None] * len(u) if v is None else v for u, v in zip(rows.user, rows[name])
             ]
         together = pd.concat([self.trials, rows], axis=1)
+        together = together.rename(
+            columns={"energy_j": "total_energy_j", "user_energy_j": "energy_j"}
+        )
+        lists = [name.removeprefix("user_") for name in lists]
         return together.explode(lists, ignore_index=True).infer_objects()
 
     def _intervals(self, which: str, axes: Mapping[str, Any], proportion: Any) -> pd.DataFrame:

@@ -186,7 +186,7 @@ def user_chart(results: Results, where: Mapping[str, Any] | None = None) -> Char
                 series.append(Series(policy, label, ranks, ranked.mean, *ranked.interval()))
         panels.append(Panel(results.scenario.points[place].describe(), f"{what} ({unit})", series))
     caption = f"{what} of each user, ranked within each trial: means with 95% intervals."
-    return _chart(caption, "lines", "User, from most to least loaded", panels)
+    return _chart(caption, "lines", "User, most loaded first", panels)
 
 
 def largest_rate_chart(results: Results, where: Mapping[str, Any] | None = None) -> Chart:

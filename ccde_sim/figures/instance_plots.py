@@ -13,7 +13,6 @@ from ccde_sim.allocation.allocation import Allocation
 from ccde_sim.allocation.region import RateRegion
 from ccde_sim.figures.polytope import plot_polytope
 from ccde_sim.figures.style import axes_or_new, legend_above, look, new_figure, paper_style, plain
-from ccde_sim.sources.linear import LinearSource
 from ccde_sim.sources.packet import PacketSource
 
 _MOST_TICKS = 30
@@ -32,10 +31,6 @@ def _user_axis(region: RateRegion, ax: Axes) -> list[int]:
     return region.source.positions(names)
 
 
-def _unit(region: RateRegion) -> str:
-    return "packets" if isinstance(region.source, PacketSource | LinearSource) else "bits"
-
-
 def plot_holdings(region: RateRegion, ax: Axes | None = None) -> Axes:
     """Who holds which packets. A source without plain packets shows each user's entropy."""
     ax, source = axes_or_new(ax), region.source
@@ -45,7 +40,7 @@ def plot_holdings(region: RateRegion, ax: Axes | None = None) -> Axes:
         if not isinstance(source, PacketSource):
             entropies = [float(source.user_entropies[user]) for user in order]
             ax.barh(range(len(order)), entropies, 0.6, color=_INK(1.0))
-            ax.set_xlabel(f"Entropy held ({_unit(region)})")
+            ax.set_xlabel(f"Entropy held ({region.source.unit})")
             return ax
         count = len(source.packets)
         box = (-0.5, max(count, 1) - 0.5, len(order) - 0.5, -0.5)
@@ -76,7 +71,7 @@ def plot_rates(
             )
             handles.append(Line2D([], [], **marker))
         ax.set_xlim(left=0)
-        ax.set_xlabel(f"Rate ({_unit(region)})")
+        ax.set_xlabel(f"Rate ({region.source.unit})")
         legend_above(ax, handles, [allocation.label for allocation in allocations])
     return ax
 

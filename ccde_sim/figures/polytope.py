@@ -61,12 +61,16 @@ def plot_polytope(
         tops = np.max([*bases, *(np.array(a.rates, float) for a in allocations)], axis=0)
         for axis, user, top in zip("xyz", region.users, tops):
             getattr(space, f"set_{axis}lim")(0, 1.15 * (top or tops.max() or 1))
-            getattr(space, f"set_{axis}label")(plain(f"Rate of {user}"), labelpad=-7)
-            getattr(space, f"{axis}axis").set_major_locator(MaxNLocator(3))
+            getattr(space, f"set_{axis}label")(
+                plain(f"User {user} ({region.source.unit})"), labelpad=-7
+            )
+            getattr(space, f"{axis}axis").set_major_locator(
+                MaxNLocator(4, steps=[1, 2, 5, 10], prune="lower")
+            )
             getattr(space, f"{axis}axis").set_pane_color((1, 1, 1, 0))
         space.tick_params(pad=-3)
-        space.view_init(24, 38)
-        space.set_box_aspect((1.25, 1, 0.9), zoom=0.88)
+        space.view_init(20, 64)
+        space.set_box_aspect((1.7, 1, 1), zoom=0.95)
         legend_above(space, shown.values(), list(shown))
     return space
 

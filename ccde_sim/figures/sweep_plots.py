@@ -72,15 +72,24 @@ def draw_chart(chart: Chart, columns: int | None = None) -> Figure:
         figure = new_figure(columns, 0.55 + rows * (1.95 if across < 3 else 1.7))
         leaders: dict[str, Axes] = {}
         for place, panel in enumerate(chart.panels):
-            ax = figure.add_subplot(rows, across, place + 1, sharey=leaders.get(panel.y_label))
+            leader = leaders.get(panel.y_label)
+            shared = leader if _comparable(chart, panel.y_label) else None
+            ax = figure.add_subplot(rows, across, place + 1, sharey=shared)
             _draw(chart, panel, ax)
-            ax.set_title(plain(textwrap.fill(panel.title, 110 * columns // 2 // across + 4)))
+            ax.set_title(plain(textwrap.fill(panel.title, 55 * columns // across + 4)))
             if place + across >= len(chart.panels):
-                ax.set_xlabel(plain(chart.x_label))
+                ax.set_xlabel(plain(textwrap.fill(chart.x_label, 55 * columns // across)))
             if leaders.setdefault(panel.y_label, ax) is ax or place % across == 0:
                 ax.set_ylabel(panel.y_label)
         _legend(chart, figure)
     return figure
+
+
+def _comparable(chart: Chart, y_label: str) -> bool:
+    """Whether one scale suits all panels of a quantity, or would flatten some of them."""
+    panels = [panel for panel in chart.panels if panel.y_label == y_label]
+    tops = [max((np.nan_to_num(s.y).max() for s in panel.series), default=0) for panel in panels]
+    return all(top == 0 or 3 * top > max(tops) for top in tops)
 
 
 def _legend(chart: Chart, owner: Axes | Figure) -> None:
@@ -91,7 +100,7 @@ def _legend(chart: Chart, owner: Axes | Figure) -> None:
 
 
 def _line(chart: Chart, policy: str) -> dict[str, Any]:
-    return look(policy).line() | ({"linestyle": "none"} if chart.kind == "points" else {})
+    return look(policy).line(**({"linestyle": "none"} if chart.kind == "points" else {}))
 
 
 def _draw(chart: Chart, panel: Panel, ax: Axes) -> None:
@@ -116,6 +125,4 @@ def _draw(chart: Chart, panel: Panel, ax: Axes) -> None:
         ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
         ax.xaxis.set_minor_locator(NullLocator())
     elif chart.kind == "lines" and not (values % 1).any():
-        ax.xaxis.set_major_locator(
-            MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
-        )
+        ax.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))

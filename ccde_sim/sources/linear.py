@@ -24,6 +24,8 @@ class LinearSource(Source):
     2
     """
 
+    unit = "packets"
+
     def __init__(self, rows: Mapping[Any, Any], field: int = 2) -> None:
         if not isinstance(rows, Mapping):
             raise InputError(f"users must map each user to its rows, got {shown(rows)}")

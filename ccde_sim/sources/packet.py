@@ -24,6 +24,8 @@ class PacketSource(Source):
     (('a', 'b', 'c'), 2)
     """
 
+    unit = "packets"
+
     def __init__(
         self, holdings: Mapping[Any, Iterable[object]], packets: Iterable[object] | None = None
     ) -> None:

@@ -61,6 +61,7 @@ class Source(ABC):
     """
 
     tolerance: float = 0.0
+    unit = "bits"
 
     def __init__(self, users: tuple[str, ...]) -> None:
         limits.require_shape(len(users), 0)

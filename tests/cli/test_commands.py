@@ -1,0 +1,121 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import ccde_sim
+from ccde_sim.cli.app import main
+
+
+@pytest.fixture
+def ccde(capsys, monkeypatch, tmp_path):
+    """Runs a command line in an empty folder, and gives its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        monkeypatch.setattr(sys, "argv", ["ccde", *line.split()])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_solve_json(ccde):
+    found = json.loads(ccde("solve paper --sum-rate 4 --json")[1])
+    head = {"users": ["1", "2", "3"], "entropy": "6", "min_sum_rate": "7/2", "sum_rate": "4"}
+    assert found.items() >= (head | {"fundamental_partition": [["1"], ["2"], ["3"]]}).items()
+    assert list(found["allocations"]) == ["lex-optimal", "greedy", "shapley"]
+    fair = {"rates": ["2", "1", "1"], "jain": 0.8889, "split": 1, "chunks": [2, 1, 1]}
+    assert found["allocations"]["lex-optimal"].items() >= fair.items()
+
+
+def test_solve_explains(ccde):
+    status, out, _ = ccde("solve paper --sum-rate 4 --weights 4,2,1 --explain --plot a.png")
+    assert status == 0 and Path("a.png").exists()
+    for text in ("3 users, 6 packets", "λ1 = 1/2, tight set S1 = {2}", "dep(2) = {2}", "holds"):
+        assert text in out
+
+
+def test_approximations_say_so(ccde):
+    assert "shapley (sampled)" in ccde("solve matrix --samples 20")[1]
+    assert "rounded by up to" in ccde("solve paper --split 3")[1]
+    assert "approximate" in ccde("solve xor-joint --explain")[1]
+
+
+def test_check(ccde):
+    assert ccde("check paper --rates 2,1,1")[0] == 0
+    status, out, _ = ccde("check paper --rates 4,0,0")
+    assert status == 1 and "users {2, 3} send 0" in out
+    assert "lemma fails" in ccde("check paper --rates 3,1,0 --explain")[1]
+
+
+@pytest.mark.parametrize("policy", ["Lex_Optimal", "battery-optimal", "uncoded", "randomized"])
+def test_simulate(ccde, policy):
+    status, out, _ = ccde(f"simulate sensors --policy {policy} --loss 0.1 --json --out run")
+    found = json.loads(out)
+    assert status == 0 and found["omniscient"]
+    assert found["users"][0]["energy_j"] + found["users"][0]["battery_left_j"] == pytest.approx(2)
+    assert list(pd.read_csv("run/users.csv")) == list(found["users"][0])
+    assert {path.name for path in Path("run").iterdir()} == {"users.csv", "events.csv", "code.json"}
+
+
+def test_simulate_with_own_radio_and_links(ccde):
+    Path("radio.toml").write_text('preset = "cc2420"\nbit_rate = 1000')
+    Path("loss.csv").write_text("0;0;1,0\n0;0;1\n0;0;0\n")
+    status, out, _ = ccde("simulate paper --radio radio.toml --loss loss.csv --plot a.pdf")
+    assert status == 1 and "dead-link" in out and "user 3 lacks 6" in out
+
+
+def test_examples_sweep_plot_and_replay(ccde):
+    assert "fairness" in ccde("examples")[1]
+    assert [ccde("examples fairness")[0] for _ in range(2)] == [0, 2]
+    status, out, _ = ccde("sweep fairness.toml --trials 2 --workers 1")
+    assert status == 0 and "lex-optimal" in out
+    assert ccde("plot results/fairness --y energy_j --format svg --columns 2")[0] == 0
+    assert Path("results/fairness/figures/energy_j.svg").exists()
+    assert ccde("plot results/fairness --panels users --out mine")[0] == 0
+    assert pd.read_csv("mine/jain-by-policy.csv").panel.nunique() == 4
+    assert "6 users" in ccde("replay results/fairness --trial 1 --where users=6 --out again")[1]
+    assert ccde("solve again/instance.toml")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("solve papr", "did you mean 'paper'"),
+        ("solve absent.csv", "no such file"),
+        ("solve paper --sum-rate 3", "7/2"),
+        ("solve paper --weights 1,2", "each of the 3 users"),
+        ("solve paper --weights 1,0,1", "positive"),
+        ("solve paper --weights 1,1,1e999999999", "out of range"),
+        ("solve paper --policy gredy", "did you mean 'greedy'"),
+        ("solve paper --order 1,2", "leaves out"),
+        ("solve paper --plot a.bmp", "format"),
+        ("check paper --rates 1,nan,1", "finite"),
+        ("simulate xor-joint", "no packets"),
+        ("simulate paper --field-bits 17", "from 1 to 16"),
+        ("simulate paper --loss 2", "from 0 to 1"),
+        ("sweep fairness --workers 0", "workers"),
+        ("plot .", "no manifest.json"),
+    ],
+)
+def test_bad_input_gets_one_line(ccde, line, message):
+    status, out, errors = ccde(line)
+    assert (status, out) == (2, "")
+    assert message in errors and errors.count("\n") == 1
+
+
+def test_version(ccde):
+    assert ccde("--version")[1] == f"ccde-sim {ccde_sim.__version__}\n"
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["solve", "paper"]])
+def test_quick_commands_import_nothing_heavy(arguments):
+    command = [sys.executable, "-X", "importtime", "-m", "ccde_sim", *arguments]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
+    assert "typer" in imported and not imported & {"numba", "pandas", "matplotlib", "galois"}
