@@ -13,7 +13,7 @@ def bundled(kind: str) -> dict[str, Path]:
     root = _PACKAGE / "bundled"
     root = root if root.is_dir() else _PACKAGE.parent / "scenarios"
     folder = root / "instances" if kind == "instance" else root
-    return {path.stem: path for path in sorted(folder.glob("*.*"))}
+    return {path.stem: path for path in sorted(folder.glob("*.*"), key=lambda path: path.stem)}
 
 
 def locate(name: str | Path, kind: str) -> Path:

@@ -1,7 +1,7 @@
 """Flat public names that import their module on first use, so that start-up stays short."""
 
 import ast
-import importlib
+import importlib.util
 import sys
 from collections.abc import Callable
 from functools import cache
@@ -27,6 +27,8 @@ def lazy_exports(package: str) -> tuple[Callable[[str], Any], Callable[[], list[
         if name == "__all__":
             return sorted(homes())
         if name not in homes():
+            if not name.startswith("_") and importlib.util.find_spec(f"{package}.{name}"):
+                return importlib.import_module(f"{package}.{name}")
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
         value = getattr(importlib.import_module(homes()[name]), name)
         setattr(sys.modules[package], name, value)

@@ -67,7 +67,8 @@ class Store:
                 path.replace(path.with_name(f".{path.stem}.damaged"))
             action = "computing it again" if mend else "run the sweep again to compute it"
             warnings.warn(f"{path} is damaged; {action}", InputWarning, stacklevel=2)
-        table = pa.concat_tables(tables) if tables else self.schema.empty_table()
+        # The empty table brings any column that is newer than the parts.
+        table = pa.concat_tables([self.schema.empty_table(), *tables], promote_options="default")
         cells, first = np.unique(self.cells(table, block), return_index=True)
         return table.take(first[cells >= 0])
 

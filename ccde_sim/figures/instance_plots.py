@@ -27,7 +27,7 @@ def _user_axis(region: RateRegion, ax: Axes) -> list[int]:
     ax.set_yticks(range(0, len(names), step), map(plain, names[::step]))
     ax.set_ylim(len(names) - 0.5, -0.5)
     for edge in list(accumulate(map(len, blocks)))[:-1]:
-        ax.axhline(edge - 0.5, color="black", linewidth=1.1 if len(blocks) <= 20 else 0.2)
+        ax.axhline(edge - 0.5, color="black", zorder=3, linewidth=1.1 if len(blocks) <= 20 else 0.2)
     return region.source.positions(names)
 
 

@@ -2,8 +2,8 @@
 
 import io
 import zlib
-from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -76,9 +76,16 @@ def plain(name: object) -> str:
     return str(name).replace("$", r"\$")
 
 
-def paper_style() -> AbstractContextManager[None]:
+@contextmanager
+def paper_style() -> Iterator[None]:
     """A context in which new figures get this look."""
-    return mpl.rc_context(_SETTINGS)
+    # rc_context would also undo what Jupyter sets at its first figure, and hide all later ones.
+    before: Any = {key: mpl.rcParams[key] for key in _SETTINGS}
+    mpl.rcParams.update(_SETTINGS)
+    try:
+        yield
+    finally:
+        mpl.rcParams.update(before)
 
 
 def new_figure(columns: int, height: float) -> Figure:

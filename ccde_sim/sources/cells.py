@@ -10,7 +10,8 @@ from typing import NamedTuple
 from ccde_sim.core import limits
 from ccde_sim.core.errors import folded
 
-COMMENT = ("#", "%", "//")
+COMMENT = ("#", "%", "//", "```")
+_QUOTED = re.compile(r'(?m)(?:^|(?<=[,;\t]))"[^"]*(?:""[^"]*)*"(?=[,;\t]|$)')
 _DELIMITERS = "\t;,| "
 _WORDS = dict.fromkeys(("true", "x", "yes", "wahr", "vrai"), True) | dict.fromkeys(
     ("false", "no", "falsch", "faux"), False
@@ -47,15 +48,17 @@ def trimmed(cells: list[str]) -> list[str]:
 
 
 def pair_columns(row: Row) -> tuple[int, int] | None:
-    """Where `user` and `packet` stand, if this row heads a two-column table."""
+    """Where `user` and `packet` stand, if this row heads a table of pairs."""
     heads = [folded(cell).removesuffix("id").removesuffix("s") for cell in row.cells[:8]]
-    if sorted(filter(None, heads)) == ["packet", "user"]:
+    if heads.count("user") == heads.count("packet") == 1:
         return heads.index("user"), heads.index("packet")
     return None
 
 
 def split_text(text: str) -> list[Row]:
     """Cut text into cells, at the delimiter that makes most sense of it."""
+    if '"' in text:  # A spreadsheet's cell can hold a line break.
+        text = _QUOTED.sub(lambda cell: cell[0].replace("\n", " "), text)
     lines = [(place, line) for place, line in enumerate(text.split("\n"), 1) if line.strip(" ")]
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0][1], re.I):
         return list(_split(lines[1:], declared[1]))

@@ -15,6 +15,7 @@ from ccde_sim.sources.packet import PacketSource
 _CORNER = re.compile(
     r"|(user|name|node|device|client|peer|id|index|packet)s?(id|name)?|unnamed:0|.+[/\\].+"
 )
+_NO_VALUE = re.compile(r"nan|n/?a|inf|#n/a|#.*[!?]", re.IGNORECASE)
 
 
 class Layout(NamedTuple):
@@ -31,6 +32,11 @@ def read_table(rows: list[Row], layout: Layout) -> PacketSource:
         if columns := pair_columns(row):
             if layout.transpose:
                 raise InputError("user and packet columns have no rows to swap; drop --transpose")
+            if sum(map(bool, row.cells)) > 2:
+                raise InputError(
+                    f"row {row.number}: expected only user and packet, got {shown(row.cells)}; "
+                    "delete the other columns"
+                )
             return _read_pairs(rows[position + 1 :], *columns)
     return _read_matrix([row for row in rows if not _is_comment(row)], layout)
 
@@ -38,16 +44,34 @@ def read_table(rows: list[Row], layout: Layout) -> PacketSource:
 def _read_pairs(rows: list[Row], user_column: int, packet_column: int) -> PacketSource:
     holdings: dict[str, list[str]] = {}
     width = max(user_column, packet_column) + 1
-    for place, cells in rows:
-        cells = trimmed(cells)
-        if not cells or cells[0] == "#" or cells[0].startswith("# "):
+    for row in rows:
+        cells = trimmed(row.cells)
+        if not cells or re.match(r"(#|%|//)( |$)|```", cells[0]):
             continue
-        # pandas writes the id 7 as 7.0 in a column that has a blank.
-        ids = [re.sub(r"^(\d+)[.,]0+$", r"\1", cell) for cell in cells] + [""] * width
-        if len(cells) > width or not ids[user_column]:
-            raise InputError(f"row {place}: expected a user and a packet, got {shown(cells)}")
-        holdings.setdefault(ids[user_column], []).extend(filter(None, [ids[packet_column]]))
+        ids = [_plain_id(cell) for cell in cells] + [""] * width
+        user, packet = ids[user_column], ids[packet_column]
+        if len(cells) > width or not user or _NO_VALUE.fullmatch(packet):
+            raise InputError(
+                f"row {row.number}: expected a user and a packet, got {shown(cells)}; "
+                "leave the packet blank for a user that holds nothing"
+            )
+        _warn_if_bare(row)
+        holdings.setdefault(user, []).extend(filter(None, [packet]))
     return PacketSource(holdings)
+
+
+def _plain_id(cell: str) -> str:
+    """pandas and numpy write the id 7 as 7.0 or 7.000e+00. Plain digits stay as they are."""
+    value = None if re.fullmatch(r"[0-9a-zA-Z]*", cell) else number(cell)
+    return str(int(value)) if value is not None and value.is_integer() and value < 2**53 else cell
+
+
+def _warn_if_bare(row: Row) -> None:
+    if len(row.cells) == 1 and mark(row.cells[0]) is None:
+        _warn(
+            f"row {row.number}: {shown(row.cells[0])} was read as a user that holds nothing; "
+            "start the line with # if it is a remark"
+        )
 
 
 def _is_comment(row: Row) -> bool:
@@ -84,6 +108,8 @@ def _read_matrix(rows: list[Row], layout: Layout) -> PacketSource:
     cornered = bool(heads and _CORNER.fullmatch(folded(heads[0])))
     if named is None:
         named = cornered or _are_names([row.cells[0] for row in body], "user", "--no-names")
+    for row in filled[start:] if crosses else ():
+        _warn_if_bare(row)
     if crosses and not named:
         _refuse_blank_rows(rows, body[0].number)
     if layout.header is None and not heads and body[0].cells == ["0", "1"] and len(body) > 2:
@@ -116,19 +142,18 @@ def _first_data_row(rows: list[Row], header: bool | None) -> int:
         if len(cells) == 1 and mark(cells[0]) is None:
             if position > first and _blanks_are_zeros(rows[position:]):
                 return position  # Below the header, this is a user that holds nothing.
-        elif _is_data(cells, rows[position + 1 :]):
+        elif _is_data(cells):
             return position
     return len(rows) - 1
 
 
-def _is_data(cells: list[str], below: list[Row]) -> bool:
+def _is_data(cells: list[str]) -> bool:
     corner, *rest = cells
     filled = [cell for cell in rest if cell]
     if corner and _CORNER.fullmatch(folded(corner)):
         return len(set(filled)) < len(filled) and _marks(filled) == len(filled)
     if _marks(filled) == len(filled):
-        # pandas heads two packets with ",0,1". Only in a table of crosses can data start blank.
-        return bool(corner) or (_blanks_are_zeros(below) and "0" not in rest)
+        return bool(corner) or rest not in (["0"], ["0", "1"])  # As pandas heads so few packets.
     if number(corner) is None and 2 * _marks(filled) <= len(filled) and len(rest) > 1:
         return False
     return not _are_names(cells if number(corner) is not None else rest, "packet", "--no-header")
@@ -199,6 +224,6 @@ def _read_row(row: Row, width: int, named: bool, crosses: bool) -> list[bool]:
             raise InputError(
                 f"row {row.number}, column {cells.index(cell) + named + 1}: a cell must be 0 or 1, "
                 f"got {shown(cell) if cell else 'a blank'}; "
-                "correct it, or mark names with --header or --names"
+                "correct it. Names go in the first row and column (--header, --names)"
             )
     return [bool(marks[cell]) for cell in cells]

@@ -107,9 +107,15 @@ def test_pairs_and_loose_documents(load):
     assert load("Title\n Packet ;USER\n1;张三\n2.0;张三\n2;б\n;c\n").holdings == expected
     assert load('[ Users ]\n张三 = [1, "2"]\nб = [2.0]\nc = []', "a.toml").holdings == expected
     assert load('{"users": {"张三": [1, 2], "б": ["2"], "c": []}}', "a.txt").holdings == expected
+    assert load('user,packet\n"two\nlines",1.0e+00\nB,1\n').holdings == {
+        "two lines": ["1"],
+        "B": ["1"],
+    }
 
 
 def test_a_guess_is_never_silent(load):
+    with pytest.warns(ccde.InputWarning, match="'The end' was read as a user"):
+        assert len(load("user,a,b\nA,x,\nB,,x\nThe end\n").users) == 3
     with pytest.warns(ccde.InputWarning, match="--no-header"):
         assert len(load("0,1,2\n1,0,1\n0,1,1\n").users) == 2
     with pytest.warns(ccde.InputWarning, match="--header"):
@@ -128,6 +134,9 @@ def test_a_guess_is_never_silent(load):
         ("2,0,1\n0,1,1\n1,1,1\n", "row 1, column 1"),
         ("1,0,1\n0,NaN,1\n", "got 'NaN'"),
         ("1,0,1\n0,,1\n", "got a blank"),
+        (",0,1,1\n0,1,1,0\n1,1,0,1\n", "row 1, column 1.*got a blank"),
+        ("user,packet\nA,1\nB,NaN\n", "row 3: expected a user and a packet"),
+        ("user,packet,held\nA,1,0\nB,1,1\n", "delete the other columns"),
         ("user,a,b\nA,1,0,1\nB,0,1,1\n", "header names"),
         ("A,1,0\nA,0,1\n", "duplicate user 'A'"),
         ("1,1,1\n", "at least two users"),
