@@ -1,0 +1,41 @@
+PYTHON ?= python3
+BIN := .venv/bin
+SCENARIOS := $(basename $(notdir $(wildcard scenarios/*.toml)))
+
+.PHONY: demo test lint bench results lowest
+
+demo: .venv/with-test
+	$(BIN)/ccde sweep scenarios/fairness.toml
+
+test: .venv/with-test
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+lint: .venv/with-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/with-bench
+	$(BIN)/python -m benchmarks $(SECTIONS)
+
+# In a new folder, because a sweep would reuse stored rows.
+results: .venv/with-test
+	rm -rf build/results
+	set -e; for name in $(SCENARIOS); do \
+	  $(BIN)/ccde sweep $$name --out build/results/$$name; \
+	  cp build/results/$$name/summary.csv results/reference/$$name.csv; \
+	  figures=build/results/$$name/figures; \
+	  test -f $$figures/main.png && figure=main || figure=fairness; \
+	  cp $$figures/$$figure.png results/reference/$$name.png; \
+	done
+
+lowest: .venv/with-test
+	$(BIN)/python -m pip install uv
+	$(BIN)/uv venv --clear --python $(BIN)/python build/lowest
+	$(BIN)/uv pip install --python build/lowest --resolution lowest-direct -e ".[test,cluster]"
+	build/lowest/bin/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+.venv/with-%: pyproject.toml
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --disable-pip-version-check --editable ".[$*]"
+	touch $@
