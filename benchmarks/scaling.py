@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import ccde_sim as ccde
-from ccde_sim.allocation.flow_engine import FlowEngine
 
 PLOT = Path(__file__).parent.parent / "docs" / "scaling.png"
 
@@ -58,7 +57,6 @@ SERIES: dict[str, list[tuple[str, Callable[..., Any], dict[int, tuple[Any, ...]]
 
 
 def _case(job: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[float, float]:
-    FlowEngine.cells_to_interpret = 0
     (sweep(2) if job is sweep else job(5, 10))()
     work = job(*arguments)
     start = time.perf_counter()

@@ -18,9 +18,12 @@ class FlowEngine(Engine):
     """Saturation by incremental max-flow."""
 
     exact_shapley_users = 20
-    # Loading Numba takes longer than a small instance does. So a process interprets its first
-    # few cells of users × packets, and compiles from then on.
-    cells_to_interpret = 20_000
+    cells_to_interpret = 0
+
+    @classmethod
+    def interpret_while_small(cls) -> None:
+        """For a process that solves once: loading Numba takes longer than a small instance does."""
+        cls.cells_to_interpret = 20_000
 
     def __init__(self, source: PacketSource) -> None:
         self._users, self._packets = source.matrix.shape

@@ -21,9 +21,11 @@ def check(
 ) -> None:
     """Say whether rates achieve omniscience. Exits 1 if not."""
     import ccde_sim as ccde
+    from ccde_sim.allocation.flow_engine import FlowEngine
     from ccde_sim.cli.solution import print_lemma
     from ccde_sim.core.exact import number_text
 
+    FlowEngine.interpret_while_small()
     loaded = ccde.load_instance(
         instance, transpose=transpose, header=header, names=names, sheet=sheet
     )

@@ -40,6 +40,7 @@ def solve(
 ) -> None:
     """Minimum sum-rate, partitions, and the policies side by side."""
     import ccde_sim as ccde
+    from ccde_sim.allocation.flow_engine import FlowEngine
     from ccde_sim.cli import solution
     from ccde_sim.cli.output import print_json
     from ccde_sim.core.errors import choose
@@ -47,6 +48,7 @@ def solve(
     from ccde_sim.experiments.policies import DEFAULT_POLICIES, POLICIES, apply_policy
     from ccde_sim.sources.models import to_rng
 
+    FlowEngine.interpret_while_small()
     given = [name for text in policy or DEFAULT_POLICIES for name in text.split(",")]
     policies = dict.fromkeys(choose(name, POLICIES, "policy") for name in given)
     loaded = ccde.load_instance(

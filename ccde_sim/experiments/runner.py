@@ -4,7 +4,6 @@ import pickle
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 
-from ccde_sim.allocation.flow_engine import FlowEngine
 from ccde_sim.core.errors import InputError
 from ccde_sim.experiments.batch import Batch, block_at, blocks, run_batch
 from ccde_sim.experiments.keys import KEYS
@@ -112,11 +111,8 @@ class Runner:
 
     def _compile(self) -> None:
         """Fill Numba's cache with a tiny trial, so that workers do not each compile."""
-        FlowEngine.cells_to_interpret = 0
-        tiny = {key: spec.default for key, spec in KEYS.items()} | {
-            "model": "bernoulli",
-            "users": 3,
-        }
+        tiny = {key: spec.default for key, spec in KEYS.items()}
+        tiny |= {"model": "bernoulli", "users": 3}
         for bits in {point["field_bits"] for point in self._scenario.points}:
             trial = Trial(0, Point(tiny | {"field_bits": bits}, {}), 0, {})
             trial.step("shapley", self._scenario.simulate)
