@@ -45,14 +45,14 @@ class Field:
             self._table[1 << bit : 2 << bit] = self._table[: 1 << bit] ^ maps
 
     def _bit_images(self) -> np.ndarray:
-        """x^i times each bit of a stored symbol, by [i, plane out, plane in, bit]."""
+        """x^i times each bit of a stored symbol, by [i, plane in, plane out, bit]."""
         bits, planes = self.bits, self.dtype.itemsize
         position = np.arange(8 * planes)
         exponents = np.arange(bits)[:, None] + position % bits
         images = powers(self.order)[exponents % (self.order - 1)] << position - position % bits
         images *= position < (8 if 8 % bits == 0 else bits)
         by_plane = [(images >> 8 * plane & 255).reshape(bits, planes, 8) for plane in range(planes)]
-        return np.stack(by_plane, axis=1).astype(np.uint8)
+        return np.stack(by_plane, axis=2).astype(np.uint8)
 
     def __reduce__(self) -> tuple[object, tuple[int]]:
         return get_field, (self.bits,)  # Another machine may have another path.

@@ -10,11 +10,13 @@ from ccde_sim.core.jit import kernel
 
 @kernel(simd)
 def multiply(a: np.ndarray, b: np.ndarray, table: np.ndarray, out: np.ndarray) -> None:
-    """out = a · b, four rows by one vector at a time, with the sums kept in registers."""
+    """out = a · b, a few rows by one vector at a time, with the sums kept in registers."""
     (rows, inner), width = a.shape, b.shape[1]
-    # The maps of two-byte factors outgrow the cache, so each serves several panels while it is in.
-    stretch = LANES if b.itemsize == 1 else 8 * LANES
-    panels = np.empty((inner * -(-min(stretch, width) // LANES), LANES), b.dtype)
+    planes = np.iinfo(b.dtype).bits // 8  # Unlike itemsize, a constant to the compiler.
+    # Two-byte sums take twice the registers. Their maps outgrow the cache, so each map serves
+    # several panels while it is in.
+    step, stretch = (4, LANES) if planes == 1 else (2, 8 * LANES)
+    panels = np.empty((inner * -(-min(stretch, width) // LANES), planes * LANES), np.uint8)
     tail = np.zeros((5, LANES), b.dtype)
     zero = load(tail, 4, 0)
     for start in range(0, width, stretch):
@@ -24,29 +26,33 @@ def multiply(a: np.ndarray, b: np.ndarray, table: np.ndarray, out: np.ndarray) -
                 if left + LANES <= width:
                     store(panels, panel * inner + k, 0, load(b, k, left))
                 else:
-                    _copy(b[k, left:], panels[panel * inner + k], width - left)
-        for r0 in range(0, rows, 4):
+                    _copy(b[k, left:], tail[0], width - left)
+                    store(panels, panel * inner + k, 0, load(tail, 0, 0))
+        for r0 in range(0, rows, step):
             r1, r2, r3 = min(r0 + 1, rows - 1), min(r0 + 2, rows - 1), min(r0 + 3, rows - 1)
             a0, a1, a2, a3 = a[r0], a[r1], a[r2], a[r3]
             for panel, left in enumerate(lefts):
                 s0 = s1 = s2 = s3 = zero
-                for k in range(inner):
-                    vector = load(panels, panel * inner + k, 0)
-                    s0 = add_product(s0, table, a0[k], vector)
-                    s1 = add_product(s1, table, a1[k], vector)
-                    s2 = add_product(s2, table, a2[k], vector)
-                    s3 = add_product(s3, table, a3[k], vector)
+                for plane in range(planes):
+                    for k in range(inner):
+                        vector = load(panels, panel * inner + k, plane * LANES)
+                        s0 = add_product(s0, table, planes * a0[k] + plane, vector)
+                        s1 = add_product(s1, table, planes * a1[k] + plane, vector)
+                        if step == 4:
+                            s2 = add_product(s2, table, a2[k], vector)
+                            s3 = add_product(s3, table, a3[k], vector)
                 if left + LANES <= width:
                     store(out, r0, left, s0)
                     store(out, r1, left, s1)
-                    store(out, r2, left, s2)
-                    store(out, r3, left, s3)
+                    if step == 4:
+                        store(out, r2, left, s2)
+                        store(out, r3, left, s3)
                     continue
                 store(tail, 0, 0, s0)
                 store(tail, 1, 0, s1)
                 store(tail, 2, 0, s2)
                 store(tail, 3, 0, s3)
-                for row in range(r0, r3 + 1):
+                for row in range(r0, min(r0 + step, rows)):
                     _copy(tail[row - r0], out[row, left:], width - left)
 
 

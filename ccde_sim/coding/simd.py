@@ -143,11 +143,12 @@ def load(typing: Any, array: Any, row: Any, column: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, array: Any, row: Any, column: Any, vector: Any) -> Any:
-    """Write 64 symbols from array[row, column] on."""
+    """Write 64 symbols from array[row, column] on. An array of bytes gets plane after plane."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         pointer = _pointer(context, builder, signature.args[:3], values[:3])
-        lanes = sorted(range(values[3].type.count), key=lambda lane: lane % LANES)
+        period = LANES * vector.planes * 8 // array.dtype.bitwidth
+        lanes = sorted(range(values[3].type.count), key=lambda lane: lane % period)
         raw = _shuffle(builder, lanes, values[3])
         builder.store(raw, builder.bitcast(pointer, raw.type.as_pointer()), align=1)
 
@@ -156,17 +157,20 @@ def store(typing: Any, array: Any, row: Any, column: Any, vector: Any) -> Any:
 
 @intrinsic
 def add_product(typing: Any, total: Any, table: Any, factor: Any, vector: Any) -> Any:
-    """total + factor × vector, where table[factor] holds the factor's maps."""
+    """total + factor × vector, where table[factor] holds the factor's maps.
+
+    For a single plane of two-byte symbols, pass 2 × factor + plane.
+    """
     apply = _BY_TABLE_BITS[table.dtype.bitwidth]
-    row_size = vector.planes**2 * {64: 1, 8: 32, 32: 8}[table.dtype.bitwidth]
+    row_size = vector.planes * total.planes * {64: 1, 8: 32, 32: 8}[table.dtype.bitwidth]
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         start = context.make_array(table)(context, builder, values[1]).data
         row = context.cast(builder, values[2], factor, types.intp)
         maps = builder.gep(start, [builder.mul(row, row.type(row_size))])
         sums, planes = (_cut(builder, values[which], LANES) for which in (0, 3))
-        for index in range(vector.planes**2):
-            into, out_of = divmod(index, vector.planes)
+        for index in range(vector.planes * total.planes):
+            out_of, into = divmod(index, total.planes)
             sums[into] = builder.xor(sums[into], apply(builder, maps, index, planes[out_of]))
         return _join(builder, sums)
 
