@@ -23,13 +23,9 @@ def decode(
 ) -> int:
     """Recover a generation's chunks into `out`, and return 0; or return how many are lacking."""
     field, work = holding.field, holding.unknown(rows, payloads.shape[1])
-    values = payloads ^ holding.combine(rows, held)
-    short = len(holding.missing) - field.solve(work, values, holding.missing, out)
-    if not short:
-        mix = holding.mix
-        out[holding.known] = (
-            held if mix is None else held ^ field.multiply(mix, out[holding.missing])
-        )
+    short = field.solve(work, rows, payloads, holding.is_known, held, out)
+    if not short and holding.mix is not None:
+        out[holding.known] ^= field.multiply(holding.mix, out[holding.missing])
     return short
 
 

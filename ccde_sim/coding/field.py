@@ -93,13 +93,20 @@ class Field:
         )
 
     def solve(
-        self, work: np.ndarray, values: np.ndarray, places: np.ndarray, out: np.ndarray
+        self,
+        work: np.ndarray,
+        rows: np.ndarray,
+        payloads: np.ndarray,
+        is_known: np.ndarray,
+        held: np.ndarray,
+        out: np.ndarray,
     ) -> int:
-        """Solve work · x = values into out[places], if the rank, which is returned, allows.
+        """Solve work · x + rows[:, is_known] · held = payloads, and return the rank that it lacks.
 
-        `work` needs spare columns for the values, and is used up.
+        At full rank, `out` gets `held` in the known places and x in the others. `work` needs spare
+        columns for the payloads, and is used up.
         """
-        return kernels.solve(work, values, places, out, _ALL, self._table, self._inverses)
+        return kernels.solve(work, rows, payloads, is_known, held, out, self._table, self._inverses)
 
     def echelon(self, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The non-zero rows of the reduced row echelon form, and their pivot columns."""

@@ -108,22 +108,31 @@ def combine(rows: np.ndarray, columns: np.ndarray, b: np.ndarray, table: np.ndar
 @kernel(simd)
 def solve(
     work: np.ndarray,
-    values: np.ndarray,
-    places: np.ndarray,
+    rows: np.ndarray,
+    payloads: np.ndarray,
+    is_known: np.ndarray,
+    held: np.ndarray,
     out: np.ndarray,
-    usable: np.ndarray,
     table: np.ndarray,
     inverses: np.ndarray,
 ) -> int:
     """See `Field.solve`."""
-    unknowns, width, leads = len(places), values.shape[1], np.empty(len(work), np.int64)
+    known, missing = np.flatnonzero(is_known), np.flatnonzero(~is_known)
+    unknowns, width, leads = len(missing), held.shape[1], np.empty(len(work), np.int64)
+    explained = combine(rows, known, held, table)
     for row in range(len(work)):
-        _copy(values[row], work[row, unknowns:], width)
-    rank = eliminate(work, unknowns, usable, leads, np.int64(0), np.bool_(True), table, inverses)
-    for row in range(len(work) if rank == unknowns else 0):
-        if leads[row] >= 0:
-            _copy(work[row, unknowns:], out[places[leads[row]]], width)
-    return rank
+        target, heard, part = work[row, unknowns:], payloads[row], explained[row]
+        for position in range(width):
+            target[position] = heard[position] ^ part[position]
+    every = is_known[:0]
+    rank = eliminate(work, unknowns, every, leads, np.int64(0), np.bool_(True), table, inverses)
+    if rank == unknowns:
+        for row in range(len(work)):
+            if leads[row] >= 0:
+                _copy(work[row, unknowns:], out[missing[leads[row]]], width)
+        for row in range(len(known)):
+            _copy(held[row], out[known[row]], width)
+    return unknowns - rank
 
 
 @kernel()
