@@ -125,11 +125,12 @@ def test_frames_carry_one_packets_worth():
     assert events.bytes.tolist() == [36 + 3 * 334] * 4 + [36 + 2 * 334] * 3
 
 
-def test_repairs_are_counted_apart_and_follow_the_policy():
+@pytest.mark.parametrize("seed", range(5))
+def test_repairs_are_counted_apart_and_follow_the_policy(seed):
     source = ccde.random_source("bernoulli", 6, 60, seed=1)
     runs = {}
     for scheme in ("greedy", "lex-optimal"):
-        run = ccde.simulate(code_for(source, scheme), loss=0.2, seed=1)
+        run = ccde.simulate(code_for(source, scheme), loss=0.2, seed=seed)
         users, repairs = run.users, run.events.query("kind == 'repair'")
         assert users.repair_chunks_sent.sum() == repairs.chunks.sum() > 0
         assert users.reports_sent.sum() == (run.events.kind == "report").sum() > 0
@@ -138,7 +139,11 @@ def test_repairs_are_counted_apart_and_follow_the_policy():
         runs[scheme] = users
     assert not runs["greedy"].repair_chunks_sent[2:].any()
     fair = runs["lex-optimal"]
-    assert fair.chunks_sent[fair.repair_chunks_sent.argmax()] == fair.chunks_sent.min()
+    # Two, because the lightest sender cannot repair its own losses.
+    assert {*fair.repair_chunks_sent.nlargest(2).index} == {*fair.chunks_sent.nsmallest(2).index}
+    assert (
+        ccde.jain(fair.chunks_sent + fair.repair_chunks_sent) > 0.95 > ccde.jain(fair.chunks_sent)
+    )
     assert ccde.jain(fair.chunks_sent + fair.repair_chunks_sent) > 0.95
 
 
