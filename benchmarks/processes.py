@@ -1,9 +1,9 @@
 """Whole commands and worker processes."""
 
+import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from functools import partial
 from pathlib import Path
 
@@ -25,17 +25,19 @@ def start_up() -> None:
     show("ccde solve paper", ours, "import galois", theirs, 1)
 
 
+def _sweep(workers: int, out: Path) -> None:
+    shutil.rmtree(out, ignore_errors=True)
+    options = f"--workers={workers}", "--trials=600", f"--out={out}"
+    python("-m", "ccde_sim", "sweep", "fairness", *options)
+
+
 def parallel() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        times = {}
-        for name, workers, trials in [("warm", 2, 2), ("one", 1, 600), ("two", 2, 600)]:
-            options = f"--workers={workers}", f"--trials={trials}", f"--out={Path(folder, name)}"
-            start = time.perf_counter()
-            python("-m", "ccde_sim", "sweep", "fairness", *options)
-            times[name] = time.perf_counter() - start
-        one, two = (ccde.load_results(Path(folder, name)).trials for name in ("one", "two"))
-        assert one.equals(two)
-    show("ccde sweep fairness --trials 600, 2 workers", times["two"], "1 worker", times["one"], 1.7)
+        outs = [Path(folder, str(workers)) for workers in (1, 2)]
+        sweeps = (partial(_sweep, workers, out) for workers, out in enumerate(outs, 1))
+        (one, two), _ = race(*sweeps, rounds=3)
+        assert ccde.load_results(outs[0]).trials.equals(ccde.load_results(outs[1]).trials)
+    show("ccde sweep fairness --trials 600, 2 workers", two, "1 worker", one, 1.7)
 
     # Groups that overlap within themselves only, so that each is a block.
     for kind, users, packets in [("packet", 800, 8000), ("linear", 40, 80)]:

@@ -88,5 +88,5 @@ def run() -> None:
             upper.legend(loc="lower left", bbox_to_anchor=(-0.1, 1), frameon=False, fontsize=7)
             lower.set(xlabel=quantity)
         axes[0, 0].set_ylabel("Time (s)")
-        axes[1, 0].set(ylabel="Peak memory (MB)", ylim=(0, None))
+        axes[1, 0].set(ylabel="Peak memory (MB)", ylim=(0, 1.1 * axes[1, 0].get_ylim()[1]))
     print(f"  drawn in {ccde.save_figure(figure, PLOT)}")

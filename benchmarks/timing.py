@@ -27,7 +27,7 @@ def show(work: str, ours: float, peer: str, theirs: float, target: float | None 
         "" if target is None else f" (target {target:g}: {'met' if ratio >= target else 'MISSED'})"
     )
     print(
-        f"  {work}: {ours * 1e3:.4g} ms; {peer}: {theirs * 1e3:.5g} ms; {ratio:,.2f}×{verdict}",
+        f"  {work}: {ours * 1e3:.5g} ms; {peer}: {theirs * 1e3:.5g} ms; {ratio:,.2f}×{verdict}",
         flush=True,
     )
 

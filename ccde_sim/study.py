@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -62,7 +63,8 @@ def sweep(
             elif executor is not None:
                 runner.run_on(executor, 2 * (count or local_cores()))
             else:
-                runner.run_locally(count or 1)
+                later = "figures.report" if report else "experiments.results"
+                runner.run_locally(count or 1, lambda: import_module(f"ccde_sim.{later}"))
             bar.update(task, completed=rows)
         if progress:
             console.print(f"Computed {runner.computed:,} new rows.", highlight=False)

@@ -1,8 +1,9 @@
 """Computing what a results folder lacks, with a bounded number of batches in flight."""
 
 import pickle
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from importlib import import_module
 
 from ccde_sim.core.errors import InputError
 from ccde_sim.experiments.batch import Batch, block_at, blocks, run_batch
@@ -26,8 +27,11 @@ class Runner:
         self._settled = 0
         self.computed = 0
 
-    def run_locally(self, workers: int) -> None:
-        """Run in this process, or on a pool that is started again if a worker dies."""
+    def run_locally(self, workers: int, meanwhile: Callable[[], object]) -> None:
+        """Run in this process, or on a pool that is started again if a worker dies.
+
+        `meanwhile` is called while a pool's workers start.
+        """
         if workers == 1:
             self.run_on(InProcess(), 1)
             return
@@ -38,11 +42,18 @@ class Runner:
                 "workers cannot import a lambda or a nested function; "
                 "define yours at the top of a module, or use workers=1"
             ) from None
-        if next(self._batches(), None):
-            self._compile()
+        if not next(self._batches(), None):
+            return
+        fields = {point["field_bits"] for point in self._scenario.points}
         for _ in range(_POOL_RESTARTS + 1):
             try:
                 with LocalPool(workers) as pool:
+                    # One worker fills Numba's cache, so that the others need not compile.
+                    starting = [pool.submit(_compile, fields, self._scenario.simulate)]
+                    starting += [pool.submit(_compile, (), False) for _ in range(workers - 1)]
+                    meanwhile()
+                    while wait(starting, 1).not_done:
+                        continue
                     self.run_on(pool, 2 * workers)
                 return
             except BrokenExecutor:
@@ -109,10 +120,10 @@ class Runner:
             stopper.feed(store.values(table, block, [stop.metric]))
         return stopper.stopped
 
-    def _compile(self) -> None:
-        """Fill Numba's cache with a tiny trial, so that workers do not each compile."""
-        tiny = {key: spec.default for key, spec in KEYS.items()}
-        tiny |= {"model": "bernoulli", "users": 3}
-        for bits in {point["field_bits"] for point in self._scenario.points}:
-            trial = Trial(0, Point(tiny | {"field_bits": bits}, {}), 0, {})
-            trial.step("shapley", self._scenario.simulate)
+
+def _compile(fields: Iterable[int | None], simulate: bool) -> None:
+    """Load Numba, and run a tiny trial over each field."""
+    import_module("ccde_sim.allocation.flow_compiled")
+    tiny = {key: spec.default for key, spec in KEYS.items()} | {"model": "bernoulli", "users": 3}
+    for bits in fields:
+        Trial(0, Point(tiny | {"field_bits": bits}, {}), 0, {}).step("shapley", simulate)

@@ -11,7 +11,7 @@ from ccde_sim.experiments.headline import headline
 from ccde_sim.experiments.results import Results
 from ccde_sim.figures import latex
 from ccde_sim.figures.charts import Chart, largest_rate_chart, metric_chart, panel_grid, user_chart
-from ccde_sim.figures.style import render
+from ccde_sim.figures.style import fix_layout, render
 from ccde_sim.figures.sweep_plots import draw_chart
 
 _CSS = """
@@ -41,6 +41,7 @@ def write_chart(
     """Write a figure in each format, with its data as CSV and as pgfplots beside it."""
     make_folder(stem.parent)
     figure = draw_chart(chart, columns)
+    fix_layout(figure)
     images = {kind: render(figure, kind) for kind in formats}
     for kind, content in images.items():
         write_file(f"{stem}.{kind}", content)

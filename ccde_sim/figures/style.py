@@ -129,6 +129,14 @@ def legend_above(
     return legend
 
 
+def fix_layout(figure: Figure) -> None:
+    """Lay a finished figure out once. Otherwise each save does, and draws it twice for that."""
+    if engine := figure.get_layout_engine():
+        with paper_style():
+            engine.execute(figure)
+        figure.set_layout_engine(None)
+
+
 def render(figure: Figure, kind: str) -> bytes:
     """A figure as a file's content, the same on every run."""
     buffer = io.BytesIO()
