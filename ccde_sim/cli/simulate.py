@@ -102,8 +102,7 @@ def simulate(
 def _loss(text: str) -> Any:
     """A number as typed, or the rows of a file with a row for each sender."""
     from ccde_sim.core.errors import located
-    from ccde_sim.core.reading import decode, read_bytes
-    from ccde_sim.sources.cells import COMMENT
+    from ccde_sim.core.reading import COMMENT, decode, read_bytes
 
     if not Path(text).is_file():
         return text

@@ -36,7 +36,6 @@ class Field:
     def __init__(self, bits: int, path: str) -> None:
         self.bits, self.order, self.polynomial = bits, 2**bits, POLYNOMIALS[bits]
         self.dtype = np.dtype(np.uint8 if bits <= 8 else np.uint16)
-        self._path = path
         self._inverses = powers(self.order)[-logarithms(self.order) % (self.order - 1)]
         # The maps are linear in the factor too, so those of 1, x, x², ... generate them all.
         generators = simd.encode_maps(self._bit_images(), path).reshape(bits, -1)

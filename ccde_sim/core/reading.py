@@ -21,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+COMMENT = ("#", "%", "//", "```")
 _LINE_END = r"(?=[ \t]*(?:#.*)?$)"
 
 
@@ -73,14 +74,16 @@ def read_document(path: Path, limit: int = limits.FILE_BYTES) -> dict[str, Any]:
 
 def parse_document(text: str) -> dict[str, Any]:
     """TOML, or JSON of the same shape. Decimals stay exact."""
-    language = "JSON" if text.lstrip().startswith("{") else "TOML"
+    # Comments are blanked, not removed, so that errors keep their line numbers.
+    bare = "\n".join("" if line.lstrip().startswith(COMMENT) else line for line in text.split("\n"))
+    language = "JSON" if bare.lstrip().startswith("{") else "TOML"
     try:
         if language == "JSON":
-            return json.loads(text, parse_float=Decimal, object_pairs_hook=_without_repeats)
+            return json.loads(bare, parse_float=Decimal, object_pairs_hook=_without_repeats)
         try:
             return tomllib.loads(text, parse_float=Decimal)
         except tomllib.TOMLDecodeError:
-            return tomllib.loads(_strict_toml(text), parse_float=Decimal)
+            return tomllib.loads(_strict_toml(bare), parse_float=Decimal)
     except InputError:
         raise
     except (ValueError, ArithmeticError, RecursionError) as error:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from ccde_sim.core import limits
 from ccde_sim.core.errors import folded
+from ccde_sim.core.reading import COMMENT
 
-COMMENT = ("#", "%", "//", "```")
 _QUOTED = re.compile(r'(?m)(?:^|(?<=[,;\t]))"[^"]*(?:""[^"]*)*"(?=[,;\t]|$)')
 _DELIMITERS = "\t;,| "
 _WORDS = dict.fromkeys(("true", "x", "yes", "wahr", "vrai"), True) | dict.fromkeys(

@@ -8,7 +8,8 @@ import numpy as np
 
 from ccde_sim.core import limits
 from ccde_sim.core.errors import InputError, InputWarning, folded, shown
-from ccde_sim.sources.cells import COMMENT, Row, mark, number, pair_columns, trimmed
+from ccde_sim.core.reading import COMMENT
+from ccde_sim.sources.cells import Row, mark, number, pair_columns, trimmed
 from ccde_sim.sources.packet import PacketSource
 
 # What people put above the users' names.

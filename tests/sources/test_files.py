@@ -102,6 +102,17 @@ def test_transposed_table(load):
     assert load(text, transpose=True).holdings == load(CLEAN).holdings
 
 
+@pytest.mark.parametrize("comment", ["# today", "// today", "% today", "```"])
+def test_comment_lines_in_documents(load, comment):
+    for name, body in [
+        ("a.json", '{"users": {"a": [1], "b": [2]}}'),
+        ("a.toml", "users = {a = [1], b = [2]}"),
+    ]:
+        assert load(f"{comment}\n{body}\n{comment}\n", name).holdings == {"a": ["1"], "b": ["2"]}
+    with pytest.raises(ccde.InputError, match=r"line 2: .* not valid JSON"):
+        load(f"{comment}\n{{users}}", "a.json")
+
+
 def test_pairs_and_loose_documents(load):
     expected = {"张三": ["1", "2"], "б": ["2"], "c": []}
     assert load("Title\n Packet ;USER\n1;张三\n2.0;张三\n2;б\n;c\n").holdings == expected
