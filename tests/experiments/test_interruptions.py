@@ -70,7 +70,8 @@ def gone(process):
 
 @pytest.mark.parametrize("how", ["ctrl-c", "kill -9"])
 def test_a_stopped_sweep_leaves_no_workers_and_continues(start, scenario, tmp_path, expected, how):
-    process = start("--workers=2")
+    # If the tests run as a background job, their children inherit an ignored SIGINT.
+    process = start("--workers=2", preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     wait_until(lambda: len(parts(tmp_path)) >= 3)
     children = psutil.Process(process.pid).children(recursive=True)
     with pytest.raises(ccde.InputError, match="in use by another sweep"):
