@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --disable-pip-version-check
 SCENARIOS := $(basename $(notdir $(wildcard scenarios/*.toml)))
 
 .PHONY: demo test lint bench results lowest
@@ -30,12 +31,12 @@ results: .venv/with-test
 	done
 
 lowest: .venv/with-test
-	$(BIN)/python -m pip install uv
+	$(INSTALL) uv
 	$(BIN)/uv venv --clear --python $(BIN)/python build/lowest
 	$(BIN)/uv pip install --python build/lowest --resolution lowest-direct -e ".[test,cluster]"
 	build/lowest/bin/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
 
 .venv/with-%: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --disable-pip-version-check --editable ".[$*]"
+	$(INSTALL) --editable ".[$*]"
 	touch $@
