@@ -1,5 +1,6 @@
 """The lex-optimal policy, and the paper's test of whether a vector is lex-optimal."""
 
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from fractions import Fraction
 from functools import partial
@@ -54,9 +55,20 @@ def improving_exchange(
     This is the paper's lemma: r is optimal exactly if r_i/w_i ≥ r_j/w_j for all j in dep(r, i).
     """
     exact = region.source.per_user(rates, "rates", to_fraction)
-    rate = dict(zip(region.users, exact))
-    weight = dict(zip(region.users, region.source.weights(weights)))
-    for taker, givers in region.dependence_sets(exact).items():
+    shares = region.source.weights(weights)
+    return exchange_within(region, exact, shares, region.dependence_sets(exact))
+
+
+def exchange_within(
+    region: RateRegion,
+    rates: PerUser,
+    weights: Sequence[Fraction],
+    dependence_sets: Mapping[str, Sequence[str]],
+) -> tuple[str, str] | None:
+    """`improving_exchange`, for a caller that already has the dep sets."""
+    rate = dict(zip(region.users, region.source.per_user(rates, "rates", to_fraction)))
+    weight = dict(zip(region.users, weights))
+    for taker, givers in dependence_sets.items():
         for giver in givers:
             if (rate[taker] + region.margin) * weight[giver] < rate[giver] * weight[taker]:
                 return taker, giver

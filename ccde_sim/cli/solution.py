@@ -6,7 +6,7 @@ from typing import Any
 
 from ccde_sim.allocation.allocation import Allocation
 from ccde_sim.allocation.fairness import jain
-from ccde_sim.allocation.lex import improving_exchange
+from ccde_sim.allocation.lex import exchange_within
 from ccde_sim.allocation.region import RateRegion
 from ccde_sim.cli.output import print_table
 from ccde_sim.coding.plan import Plan
@@ -66,8 +66,8 @@ def as_json(
         if explain:
             own, rates = allocation.region, allocation.rates
             entry["chain"] = [{"lambda": _number(v), "tight_set": s} for v, s in allocation.chain]
-            entry["dep"] = own.dependence_sets(rates)
-            entry["improving_exchange"] = improving_exchange(own, rates, weights)
+            entry["dep"] = dependence_sets = own.dependence_sets(rates)
+            entry["improving_exchange"] = exchange_within(own, rates, weights, dependence_sets)
     return document
 
 
@@ -116,9 +116,10 @@ def print_solution(region: RateRegion, answers: Answers, weights: Weights, expla
 
 def print_lemma(region: RateRegion, rates: Sequence[Any], weights: Weights) -> None:
     """The dep sets of achievable rates, and whether the paper's lemma finds them lex-optimal."""
-    for user, givers in region.dependence_sets(rates).items():
+    dependence_sets = region.dependence_sets(rates)
+    for user, givers in dependence_sets.items():
         print(f"  dep({user}) = {braces(givers)}")
-    if exchange := improving_exchange(region, rates, weights):
+    if exchange := exchange_within(region, rates, weights, dependence_sets):
         print(
             "  The lemma fails: moving rate from user {1} to user {0} is fairer.".format(*exchange)
         )

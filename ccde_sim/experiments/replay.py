@@ -60,10 +60,11 @@ def replay(
 
     rows = Store(results.folder, scenario).read(point, block_at(number)).to_pylist()
     for row in rows if exchange == 0 else ():
+        if (row["trial"], row["policy"]) != (number, name):
+            continue
         same_rates = row["rate"] == [float(rate) for rate in step.allocation.rates]
         energy = step.run.columns["energy_j"].sum()
-        same = same_rates and math.isclose(row.get("energy_j") or energy, energy)
-        if (row["trial"], row["policy"]) == (number, name) and not same:
+        if not (same_rates and math.isclose(row.get("energy_j") or energy, energy)):
             message = "the replay differs from the stored row; compare the manifest's versions"
             warnings.warn(message, InputWarning, stacklevel=2)
     source, context = step.allocation.region.source, step.context

@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -74,6 +75,7 @@ class Trial:
             )
         return self._regions[exchange]
 
+    @cached_property
     def _charges(self) -> tuple[Fraction, ...]:
         point, charge = self.point, self.point["battery_j"]
         if point["battery_packets"] is not None:
@@ -90,7 +92,7 @@ class Trial:
     def step(self, policy: str, simulate: bool, exchange: int = 0, charges: Any = None) -> Step:
         """Allocate, quantize and perhaps simulate one exchange."""
         point, region = self.point, self._region(exchange)
-        charges = self._charges() if charges is None else charges
+        charges = self._charges if charges is None else charges
         context = Context(
             self._rng("policy", exchange),
             weights=charges if point["weights"] == "battery" else point["weights"],

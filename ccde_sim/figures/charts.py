@@ -93,10 +93,13 @@ class Chart:
         return pd.DataFrame(rows, columns=["panel", "quantity", "policy", "x", "y", "low", "high"])
 
 
-def _label(results: Results, places: Sequence[int], policy: int) -> str:
+def _policy_labels(results: Results, places: Sequence[int]) -> dict[str, str]:
     sampled = results.scenario.metrics.index("sampled")
-    marked = any(results.tallies[place].means.mean[policy, sampled] > 0 for place in places)
-    return results.scenario.policies[policy] + " (sampled)" * marked
+    shares = [results.tallies[place].means.mean[:, sampled] for place in places]
+    return {
+        policy: policy + " (sampled)" * any(share[position] > 0 for share in shares)
+        for position, policy in enumerate(results.scenario.policies)
+    }
 
 
 def _x_key(results: Results, x: str | None, where: Mapping[str, Any] | None) -> str | None:
@@ -143,7 +146,7 @@ def metric_chart(
         dict.fromkeys(scenario.points[place].labels.get(key or "") for place in places)
     )
     names = scenario.policies if key is None else ticks if isinstance(ticks[0], str) else ()
-    panels = []
+    panels, shown = [], _policy_labels(results, places)
     for metric in metrics:
         rows = results.summary.loc[results.summary.metric == metric, ["mean", "low", "high"]]
         cells = rows.to_numpy().reshape(len(scenario.points), len(scenario.policies), 3)
@@ -155,9 +158,7 @@ def metric_chart(
                     [names.index(v if key else policy) for v in at] if names else at, float
                 )
                 values = cells[group, position][xs.argsort()].T
-                series.append(
-                    Series(policy, _label(results, places, position), np.sort(xs), *values)
-                )
+                series.append(Series(policy, shown[policy], np.sort(xs), *values))
             panels.append(Panel(title, METRICS[metric], series))
     x_label = _KEY_LABELS.get(key, key.replace("_", " ").capitalize()) if key else "Policy"
     caption = "; ".join(METRICS[metric] for metric in metrics) + ": means with 95% intervals."
@@ -175,15 +176,13 @@ def user_chart(results: Results, where: Mapping[str, Any] | None = None) -> Char
     """Each user's energy, or its rate if nothing was simulated, ranked within each trial."""
     what, unit = ("Energy", "J") if results.scenario.simulate else ("Rate", "packets")
     places, panels = _few_points(results, where), []
+    shown = _policy_labels(results, places)
     for place in places:
         series = []
-        for position, (policy, ranked) in enumerate(results.tallies[place].ranked.items()):
+        for policy, ranked in results.tallies[place].ranked.items():
             if ranked.count.ndim:
-                ranks, label = (
-                    np.arange(1.0, len(ranked.count) + 1),
-                    _label(results, places, position),
-                )
-                series.append(Series(policy, label, ranks, ranked.mean, *ranked.interval()))
+                ranks = np.arange(1.0, len(ranked.count) + 1)
+                series.append(Series(policy, shown[policy], ranks, ranked.mean, *ranked.interval()))
         panels.append(Panel(results.scenario.points[place].describe(), f"{what} ({unit})", series))
     caption = f"{what} of each user, ranked within each trial: means with 95% intervals."
     return _chart(caption, "lines", "User, most loaded first", panels)
@@ -192,13 +191,14 @@ def user_chart(results: Results, where: Mapping[str, Any] | None = None) -> Char
 def largest_rate_chart(results: Results, where: Mapping[str, Any] | None = None) -> Chart:
     """The distribution function of a trial's largest rate."""
     places, panels = _few_points(results, where), []
+    shown = _policy_labels(results, places)
     for place in places:
         series = []
-        for position, (policy, counts) in enumerate(results.tallies[place].largest.items()):
+        for policy, counts in results.tallies[place].largest.items():
             if counts:
                 rates = sorted(counts)
                 shares = np.cumsum([0, *map(counts.get, rates)]) / counts.total()  # type: ignore[arg-type]
-                x, label = np.array([rates[0], *rates]), _label(results, places, position)
+                x, label = np.array([rates[0], *rates]), shown[policy]
                 series.append(Series(policy, label, x, shares, *np.full((2, len(x)), np.nan)))
         panels.append(Panel(results.scenario.points[place].describe(), "Share of trials", series))
     caption = "The share of trials whose largest rate, to three digits, is at most x."
