@@ -18,7 +18,7 @@ def draw(bits: int, rows: int, columns: int) -> np.ndarray:
 
 
 def run() -> None:
-    paths = [path for path, needs in simd.PATHS.items() if needs <= simd.cpu_features()]
+    paths = simd.usable_paths()
     for path in paths:
         with mock.patch.dict(os.environ, CCDE_KERNEL=path):
             _against_peers(path, chosen=path == paths[0])

@@ -46,8 +46,7 @@ class Code:
     @cached_property
     def chunks(self) -> tuple[int, ...]:
         """How many coded chunks each user sends, extra ones included."""
-        senders = np.concatenate([generation.senders for generation in self.generations])
-        return tuple(np.bincount(senders, minlength=len(self.users)).tolist())
+        return _chunks_by_sender(self.generations, len(self.users))
 
     @property
     def extra_chunks(self) -> int:
@@ -69,13 +68,17 @@ class Code:
         return html_table(f"{self.plan.allocation.policy}: {self.describe()}", columns)
 
 
+def _chunks_by_sender(generations: Sequence[Generation], users: int) -> tuple[int, ...]:
+    senders = np.concatenate([generation.senders for generation in generations])
+    return tuple(np.bincount(senders, minlength=users).tolist())
+
+
 def code_from_rows(
     region: RateRegion, policy: str, field: Field, generations: Sequence[Generation]
 ) -> Code:
     """The code of generations that are known to decode, with the plan that they amount to."""
     split = sum(generation.split for generation in generations)
-    senders = np.concatenate([generation.senders for generation in generations])
-    chunks = tuple(np.bincount(senders, minlength=len(region.users)).tolist())
+    chunks = _chunks_by_sender(generations, len(region.users))
     rates = tuple(Fraction(count, split) for count in chunks)
     allocation = Allocation(region.with_sum_rate(sum(rates)), rates, policy, check=False)
     holdings = holdings_of(region.source, field, generations[0].split)

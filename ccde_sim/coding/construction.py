@@ -32,6 +32,7 @@ def build_code(plan: Plan, field_bits: int | None = None, seed: Seed = 0) -> Cod
     source, split, rng = plan.source, plan.generation_split, to_rng(seed)
     field = get_field(coding_field_bits(source, field_bits))
     rows = sum(plan.chunks) * split // plan.split
+    # One generation first: finding the distinct ones is itself slow for a code past the limit.
     require_room(source, split, rows, 1, field.bits)
     require_room(source, split, rows, len(plan.generations), field.bits)
     holdings = holdings_of(source, field, split)

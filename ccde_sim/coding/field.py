@@ -15,7 +15,7 @@ _ALL = np.zeros(0, bool)
 
 def kernel_path() -> str:
     """The path in use: "gfni", "avx2" or "portable". The variable CCDE_KERNEL forces one."""
-    usable = [path for path, needs in simd.PATHS.items() if needs <= simd.cpu_features()]
+    usable = simd.usable_paths()
     path = choose(os.environ.get("CCDE_KERNEL") or usable[0], simd.PATHS, "CCDE_KERNEL")
     if path not in usable:
         raise InputError(f"this CPU cannot run CCDE_KERNEL={path}; choose {' or '.join(usable)}")

@@ -33,6 +33,11 @@ def cpu_features() -> set[str]:
     return {feature[1:] for feature in listed.split(",") if feature.startswith("+")}
 
 
+def usable_paths() -> list[str]:
+    """The paths that this CPU can run, fastest first."""
+    return [path for path, needs in PATHS.items() if needs <= cpu_features()]
+
+
 def encode_maps(images: np.ndarray, path: str) -> np.ndarray:
     """Byte maps, given by the images of the 8 bits along the last axis, in a path's form."""
     if path == "portable":

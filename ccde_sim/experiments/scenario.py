@@ -16,6 +16,7 @@ from ccde_sim.experiments.keys import KEYS, TABLES
 from ccde_sim.experiments.point import Point
 
 FORMAT = 1
+TOP_KEYS = ("name", "description", "seed", "trials", "policies", "simulate", "lifetime")
 
 
 class Stop(NamedTuple):
@@ -73,7 +74,6 @@ class Scenario:
 
     def document(self) -> dict[str, Any]:
         """The scenario with every default filled in, in the shape of its file."""
-        keys = ("name", "description", "seed", "trials", "policies", "simulate", "lifetime")
         tables: dict[str, dict[str, Any]] = {table: {} for table in TABLES}
         resolved = [{**point.values, **point.model_keys} for point in self.points]
         for key, value in resolved[0].items():
@@ -83,7 +83,7 @@ class Scenario:
                 tables[KEYS[key].table if key in KEYS else "source"][key] = value
         return {
             "format": FORMAT,
-            **{key: getattr(self, key) for key in keys},
+            **{key: getattr(self, key) for key in TOP_KEYS},
             **tables,
             "sweep": dict(self.grid),
             **({"stop": self.stop._asdict()} if self.stop else {}),

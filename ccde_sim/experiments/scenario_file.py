@@ -13,11 +13,11 @@ from ccde_sim.experiments.keys import KEYS, TABLES, stored, stored_or_text, to_b
 from ccde_sim.experiments.metrics import measured
 from ccde_sim.experiments.point import own_model_defaults
 from ccde_sim.experiments.policies import DEFAULT_POLICIES, POLICIES
-from ccde_sim.experiments.scenario import FORMAT, Scenario, Stop
+from ccde_sim.experiments.scenario import FORMAT, TOP_KEYS, Scenario, Stop
 from ccde_sim.sources.models import MODELS, model_defaults
 from ccde_sim.sources.source import to_name
 
-_TOP = ("format", "name", "description", "seed", "trials", "policies", "simulate", "lifetime")
+_TOP = ("format", *TOP_KEYS)
 _ALL_TABLES = (*TABLES, "sweep", "stop", "figure")
 Functions = dict[str, Callable[..., Any]]
 

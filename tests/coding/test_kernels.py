@@ -9,7 +9,7 @@ from tests.oracle import galois_field
 
 @pytest.fixture(params=simd.PATHS)
 def path(request, monkeypatch):
-    if not simd.PATHS[request.param] <= simd.cpu_features():
+    if request.param not in simd.usable_paths():
         pytest.skip(f"this CPU has no {request.param}")
     monkeypatch.setenv("CCDE_KERNEL", request.param)
     assert kernel_path() == request.param
