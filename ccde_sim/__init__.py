@@ -15,8 +15,10 @@ if TYPE_CHECKING:
     from ccde_sim.allocation.fairness import jain as jain
     from ccde_sim.allocation.lex import improving_exchange as improving_exchange
     from ccde_sim.allocation.lex import lex_optimal as lex_optimal
+    from ccde_sim.allocation.network_region import NetworkRegion as NetworkRegion
     from ccde_sim.allocation.region import RateRegion as RateRegion
     from ccde_sim.allocation.shapley import shapley as shapley
+    from ccde_sim.allocation.successive import successive as successive
     from ccde_sim.allocation.vertices import greedy as greedy
     from ccde_sim.allocation.vertices import min_cost as min_cost
     from ccde_sim.coding.baselines import randomized as randomized
@@ -43,11 +45,14 @@ if TYPE_CHECKING:
     from ccde_sim.figures.sweep_plots import plot_metric as plot_metric
     from ccde_sim.figures.sweep_plots import plot_user_energy as plot_user_energy
     from ccde_sim.figures.timeline import plot_timeline as plot_timeline
+    from ccde_sim.links.bursts import GilbertElliott as GilbertElliott
+    from ccde_sim.links.files import load_links as load_links
+    from ccde_sim.links.links import Links as Links
+    from ccde_sim.links.models import random_links as random_links
     from ccde_sim.network.battery_policy import battery_optimal as battery_optimal
     from ccde_sim.network.radio import Radio as Radio
     from ccde_sim.network.run import Run as Run
     from ccde_sim.network.simulation import simulate as simulate
-    from ccde_sim.sources.bursts import GilbertElliott as GilbertElliott
     from ccde_sim.sources.entropy import EntropySource as EntropySource
     from ccde_sim.sources.instances import Instance as Instance
     from ccde_sim.sources.instances import load_instance as load_instance

@@ -7,10 +7,13 @@ import ccde_sim
 
 LAYERS = [
     "core",
+    "links",
     "sources",
     "allocation",
     "coding",
     "network",
+    "schemes",
+    "scenario",
     "experiments",
     "figures",
     "study",

@@ -2,13 +2,13 @@
 
 from dataclasses import KW_ONLY, InitVar, dataclass
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ccde_sim.allocation import fairness
-from ccde_sim.allocation.region import RateRegion
+from ccde_sim.allocation.network_region import NetworkRegion, Region, simplest
 from ccde_sim.core.display import html_table
 from ccde_sim.core.errors import InputError
-from ccde_sim.core.exact import Number, number_text, to_nonnegative
+from ccde_sim.core.exact import Number, number_text, to_fraction, to_nonnegative, to_positive
 
 
 class Level(NamedTuple):
@@ -27,7 +27,7 @@ class Allocation:
     `standard_errors` come with rates that are the mean of `samples` random draws.
     """
 
-    region: RateRegion
+    region: Region
     rates: tuple[Number, ...]
     policy: str = "custom"
     _: KW_ONLY
@@ -41,12 +41,15 @@ class Allocation:
     def __post_init__(self, check: bool) -> None:
         source, rates = self.region.source, self.rates
         if check:
-            rates = exact = source.per_user(rates, "rates", to_nonnegative)
-            if problem := self.region.shortfall(exact):
-                raise InputError(f"these rates do not achieve omniscience: {problem}")
-            object.__setattr__(self, "region", self.region.with_sum_rate(sum(exact)))
-        if not source.exact:
-            rates = [max(0.0, float(rate)) for rate in rates]  # type: ignore[assignment]
+            region, rates = _checked(self.region, rates)
+            object.__setattr__(self, "region", region)
+            for key, read in (("weights", to_positive), ("offsets", to_fraction)):
+                if (values := getattr(self, key)) is not None:
+                    object.__setattr__(self, key, source.per_user(values, key, read))
+        if isinstance(self.region, NetworkRegion):
+            rates = tuple(self.region.tidy(float(rate)) for rate in rates)
+        elif not source.exact:
+            rates = tuple(max(0.0, float(rate)) for rate in rates)
         object.__setattr__(self, "rates", tuple(rates))
 
     @property
@@ -57,6 +60,8 @@ class Allocation:
     @property
     def sum_rate(self) -> Number:
         """The total of the rates."""
+        if isinstance(self.region, NetworkRegion):
+            return self.region.tidy(float(sum(self.rates)))
         return self.region.sum_rate
 
     @property
@@ -92,7 +97,7 @@ class Allocation:
     @property
     def chain(self) -> tuple[Level, ...]:
         """The λ values and tight sets of a lex-optimal allocation. Other policies have none."""
-        if self.weights is None:
+        if self.weights is None or isinstance(self.region, NetworkRegion):
             return ()
         source = self.region.source
         offsets = self.offsets or (Fraction(0),) * len(self.rates)
@@ -114,7 +119,10 @@ class Allocation:
         ]
 
     def _title(self) -> str:
-        return self.policy + (f", sampled from {self.samples} orders" if self.sampled else "")
+        sampled = f", sampled from {self.samples} orders" if self.sampled else ""
+        if isinstance(self.region, NetworkRegion):
+            return f"{self.policy}{sampled}, to within {self.region.tolerance:.1g}"
+        return self.policy + sampled
 
     def __repr__(self) -> str:
         return f"<Allocation {self._title()}: {', '.join(self.rate_texts())}>"
@@ -122,3 +130,19 @@ class Allocation:
     def _repr_html_(self) -> str:
         caption = f"{self._title()}: sum-rate {number_text(self.sum_rate)}, Jain {self.jain:.4f}"
         return html_table(caption, {"user": self.users, "rate": self.rate_texts()})
+
+
+def _checked(region: Region, rates: Any) -> tuple[Region, tuple[Number, ...]]:
+    """Rates that achieve omniscience, and the region at their sum."""
+    simple, source = simplest(region), region.source
+    if isinstance(simple, NetworkRegion):
+        given = source.per_user(rates, "rates", to_fraction)
+        exact = tuple(Fraction(0) if -simple.tolerance < rate < 0 else rate for rate in given)
+        problem: object = simple.problem(exact)
+        total = max(Fraction(sum(exact)), Fraction(simple.sum_rate))
+    else:
+        exact = source.per_user(simple.exact_rates(rates), "rates", to_nonnegative)
+        problem, total = simple.shortfall(exact), Fraction(sum(exact))
+    if problem:
+        raise InputError(f"these rates do not achieve omniscience: {problem}")
+    return simple.with_sum_rate(total), exact

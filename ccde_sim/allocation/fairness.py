@@ -5,13 +5,25 @@ from fractions import Fraction
 
 from ccde_sim.core.errors import InputError
 from ccde_sim.core.exact import Typed, as_integers, to_nonnegative, to_positive
+from ccde_sim.core.names import in_order, labels_and_values, to_names
 
 
 def _amounts(rates: Iterable[Typed]) -> list[int]:
-    amounts, _ = as_integers([to_nonnegative(rate, "a rate") for rate in rates])
+    listed = labels_and_values(rates)[1]
+    amounts, _ = as_integers([to_nonnegative(rate, "a rate") for rate in listed])
     if not amounts:
         raise InputError("a fairness measure needs at least one rate, got none")
     return amounts
+
+
+def _matched(weights: Iterable[Typed], rates: Iterable[Typed]) -> list[Typed]:
+    """The weights in the order of the rates."""
+    (users, _), (labels, listed) = labels_and_values(rates), labels_and_values(weights)
+    if labels is None:
+        return listed
+    if users is None:
+        raise InputError("the weights have labels, but the rates have none; label both or neither")
+    return in_order(weights, to_names(users, "user"), "weights")
 
 
 def jain(rates: Iterable[Typed], weights: Iterable[Typed] | None = None) -> float:
@@ -26,7 +38,7 @@ def jain(rates: Iterable[Typed], weights: Iterable[Typed] | None = None) -> floa
     if weights is None:
         spread: Fraction | int = len(amounts) * sum(amount**2 for amount in amounts)
     else:
-        shares = [to_positive(weight, "a weight") for weight in weights]
+        shares = [to_positive(weight, "a weight") for weight in _matched(weights, rates)]
         if len(shares) != len(amounts):
             raise InputError(f"got {len(amounts)} rates but {len(shares)} weights")
         spread = sum(shares) * sum(amount**2 / share for amount, share in zip(amounts, shares))

@@ -5,16 +5,19 @@ from concurrent.futures import Executor
 from fractions import Fraction
 from functools import partial
 
+import numpy as np
+
 from ccde_sim.allocation.allocation import Allocation
 from ccde_sim.allocation.decomposition import Objective, decompose
 from ccde_sim.allocation.engine import Bounds
+from ccde_sim.allocation.network_region import NetworkRegion, Region, paper_region, simplest
 from ccde_sim.allocation.region import RateRegion
 from ccde_sim.core.exact import to_fraction
 from ccde_sim.sources.source import PerUser
 
 
 def lex_optimal(
-    region: RateRegion,
+    region: Region,
     weights: PerUser | None = None,
     *,
     offsets: PerUser | None = None,
@@ -24,15 +27,23 @@ def lex_optimal(
     """The achievable rates of least Σr²/w, which make the largest r/w as small as it can be.
 
     With `offsets` b, r + b takes the place of r. The blocks of the fundamental partition are
-    solved apart, on `executor` if one is given, unless `by_blocks` is false.
+    solved apart, on `executor` if one is given, unless `by_blocks` is false. On a network
+    the two meanings can differ, and this is the second: the least largest r/w, then the next.
 
     >>> import ccde_sim as ccde
     >>> lex_optimal(ccde.RateRegion(ccde.load_source("paper"), 4), weights=[4, 2, 1])
     <Allocation lex-optimal: 12/5, 1, 3/5>
     """
+    region = simplest(region)
     source = region.source
     shares = source.weights(weights)
     shifts = None if offsets is None else source.per_user(offsets, "offsets", to_fraction)
+    if isinstance(region, NetworkRegion):
+        scales = np.array([max(shares) / share for share in shares], float)
+        even = region.program().most_even(np.diag(scales), np.array(shifts or 0, float) * scales)
+        return Allocation(
+            region, tuple(even), "lex-optimal", weights=shares, offsets=shifts, check=False
+        )
     bounds = Bounds.of(region.slack)
     solve = partial(
         decompose, region.engine, bounds, Objective.of(shares, shifts, bounds.scale), False
@@ -54,7 +65,8 @@ def improving_exchange(
 
     This is the paper's lemma: r is optimal exactly if r_i/w_i ≥ r_j/w_j for all j in dep(r, i).
     """
-    exact = region.source.per_user(rates, "rates", to_fraction)
+    region = paper_region(region, "the lemma")
+    exact = region.exact_rates(rates)
     shares = region.source.weights(weights)
     return exchange_within(region, exact, shares, region.dependence_sets(exact))
 
@@ -66,7 +78,7 @@ def exchange_within(
     dependence_sets: Mapping[str, Sequence[str]],
 ) -> tuple[str, str] | None:
     """`improving_exchange`, for a caller that already has the dep sets."""
-    rate = dict(zip(region.users, region.source.per_user(rates, "rates", to_fraction)))
+    rate = dict(zip(region.users, region.exact_rates(rates)))
     weight = dict(zip(region.users, weights))
     for taker, givers in dependence_sets.items():
         for giver in givers:

@@ -7,14 +7,27 @@ from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
+from ccde_sim.allocation.decomposition import Objective, decompose
 from ccde_sim.allocation.engine import Bounds, Engine, Group, alone
 from ccde_sim.allocation.flow_engine import FlowEngine
 from ccde_sim.allocation.submodular_engine import SubmodularEngine
 from ccde_sim.core.errors import InputError, braces, shown
-from ccde_sim.core.exact import Number, Typed, as_integers, number_text, to_fraction, to_nonnegative
+from ccde_sim.core.exact import (
+    Number,
+    Typed,
+    as_integers,
+    is_float,
+    number_text,
+    to_fraction,
+    to_nonnegative,
+)
+from ccde_sim.core.names import in_order
+from ccde_sim.sources.joint import JointSource, is_distribution
 from ccde_sim.sources.packet import PacketSource
 from ccde_sim.sources.source import PerUser, Source
 
+# Rates given as floats may miss the region by this share of the entropy.
+_FLOAT_TOLERANCE = Fraction(1, 10**9)
 Partition: TypeAlias = tuple[tuple[str, ...], ...]
 
 
@@ -39,6 +52,15 @@ class Refinement(NamedTuple):
     partition: Partition
 
 
+def to_source(value: object) -> Source:
+    """A source, or the one that a dit Distribution stands for."""
+    if is_distribution(value):
+        return JointSource(value)
+    if not isinstance(value, Source):
+        raise InputError(f"expected a source such as ccde.PacketSource, got {shown(value)}")
+    return value
+
+
 class RateRegion:
     """The rate vectors that achieve omniscience with one sum, the paper's B(f_α, ≥).
 
@@ -50,18 +72,16 @@ class RateRegion:
     """
 
     def __init__(self, source: Source, sum_rate: Typed | None = None) -> None:
-        if not isinstance(source, Source):
-            raise InputError(f"expected a source such as ccde.PacketSource, got {shown(source)}")
-        self.source = source
+        self.source = source = to_source(source)
         self.engine: Engine = (
             FlowEngine(source) if isinstance(source, PacketSource) else SubmodularEngine(source)
         )
         self.margin = Fraction(source.tolerance)
         self._everyone = tuple(range(len(source.users)))
-        self._capacity, self._fundamental = self._weakest_partition(self._everyone)
+        self._capacity, self._fundamental = self.weakest_partition(self._everyone)
         self.slack = self._capacity if sum_rate is None else self._slack_at(sum_rate)
 
-    def _weakest_partition(self, users: Group) -> tuple[Fraction, list[Group]]:
+    def weakest_partition(self, users: Group) -> tuple[Fraction, list[Group]]:
         """The least (ΣH(C) − H(users)) / (|P| − 1) over partitions P, and the finest such P."""
         source = self.source
         whole = source.total_entropy if users is self._everyone else source.joint_entropy(users)
@@ -83,12 +103,38 @@ class RateRegion:
 
     def _slack_at(self, sum_rate: Typed) -> Fraction:
         slack = self.source.total_entropy - to_fraction(sum_rate, "sum_rate")
+        if is_float(sum_rate) and abs(slack - self._capacity) <= self._float_margin:
+            return self._capacity
         if slack > self._capacity + self.margin:
             raise InputError(
                 f"sum_rate {shown(sum_rate)} is below the minimum sum-rate "
                 f"{number_text(self.min_sum_rate)}; give at least that, or leave it out"
             )
         return self._capacity if slack >= self._capacity - self.margin else slack
+
+    @property
+    def _float_margin(self) -> Fraction:
+        return _FLOAT_TOLERANCE * max(1, self.source.total_entropy)
+
+    def exact_rates(self, rates: PerUser) -> tuple[Fraction, ...]:
+        """Rates as fractions. Floats that miss the region only by their noise move into it."""
+        given = in_order(rates, self.users, "rates")
+        exact = self.source.per_user(given, "rates", to_fraction)
+        if not self.source.exact or not any(map(is_float, given)):
+            return exact
+        noisy = float(sum(exact))
+        totals = (self.sum_rate, self.min_sum_rate, to_fraction(float(f"{noisy:.12g}"), "rates"))
+        total = Fraction(next(t for t in totals if abs(t - noisy) <= 1e-9 * max(1, abs(noisy))))
+        if total < self.min_sum_rate:
+            return exact
+        bounds = Bounds.of(self.source.total_entropy - total)
+        objective = Objective.of([Fraction(1)] * len(exact), [-r for r in exact], bounds.scale)
+        found = decompose(
+            self.engine, bounds, objective, False, self._everyone, total * bounds.scale
+        )
+        nearest = tuple(found[user] for user in self._everyone)
+        moved = max(abs(new - old) for new, old in zip(nearest, exact))
+        return nearest if moved <= self._float_margin else exact
 
     def with_sum_rate(self, sum_rate: Typed) -> "RateRegion":
         """The same source's region at another sum, without solving for the minimum again."""
@@ -142,10 +188,20 @@ class RateRegion:
             for block in [key for key in splits if splits[key][0] <= threshold + self.margin]:
                 parts = splits.pop(block)[1]
                 partition = [other for other in partition if other != block] + parts
-                splits |= {part: self._weakest_partition(part) for part in parts if len(part) > 1}
+                splits |= {part: self.weakest_partition(part) for part in parts if len(part) > 1}
             names = tuple(map(self.source.names, sorted(partition)))
             sequence.append(Refinement(self.source.number(threshold), names))
         return tuple(sequence)
+
+    def is_complementary(self, users: Iterable[object]) -> bool:
+        """Whether a group X can reach local omniscience first, without raising the least total.
+
+        That is H(V) − H(X) + R_CO(X) ≤ R_CO(V), from arXiv 1701.06290.
+        """
+        group = tuple(self.source.positions(users))
+        if not group:
+            raise InputError("a group needs at least one user, got none")
+        return len(group) == 1 or self.weakest_partition(group)[0] >= self._capacity - self.margin
 
     def truncation(self, users: Iterable[object]) -> Number:
         """The Dilworth truncation f̂#_α(X): the most that these users can send together."""
@@ -158,7 +214,7 @@ class RateRegion:
 
         The rates may have any sum.
         """
-        exact = self.source.per_user(rates, "rates", to_nonnegative)
+        exact = self.source.per_user(self.exact_rates(rates), "rates", to_nonnegative)
         bounds, caps = self._scaled(exact, self.source.total_entropy - sum(exact, Fraction(0)))
         tight = self.engine.saturate(bounds, alone(self._everyone), caps).tight
         if not tight:
@@ -171,7 +227,7 @@ class RateRegion:
 
     def contains(self, rates: PerUser) -> bool:
         """Whether the rates achieve omniscience and add up to `sum_rate`."""
-        exact = self.source.per_user(rates, "rates", to_fraction)
+        exact = self.exact_rates(rates)
         excess = sum(exact) - self.source.total_entropy + self.slack
         if abs(excess) > self.margin or min(exact) < -self.margin:
             return False
@@ -179,7 +235,7 @@ class RateRegion:
 
     def dependence_sets(self, rates: PerUser) -> dict[str, tuple[str, ...]]:
         """The paper's dep(r, i): the users that can hand some of their rate over to user i."""
-        exact = self.source.per_user(rates, "rates", to_fraction)
+        exact = self.exact_rates(rates)
         if not self.contains(exact):
             total = f"they add up to {number_text(self.source.number(sum(exact)))}"
             raise InputError(

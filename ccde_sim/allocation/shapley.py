@@ -2,22 +2,26 @@
 
 import math
 from fractions import Fraction
+from itertools import permutations
 
 import numpy as np
 
 from ccde_sim.allocation.allocation import Allocation
 from ccde_sim.allocation.engine import Bounds, Engine, Group, alone
-from ccde_sim.allocation.region import RateRegion
+from ccde_sim.allocation.network_region import NetworkRegion, Region, simplest
 from ccde_sim.core import limits
 from ccde_sim.core.exact import to_whole
-from ccde_sim.sources.models import Seed, to_rng
+from ccde_sim.core.progress import Progress
+from ccde_sim.core.seeds import Seed, to_rng
 from ccde_sim.sources.source import Exact
 
 SAMPLES = 1000
+# On a network, each order takes a linear program for each user.
+_NETWORK_SAMPLES, _NETWORK_EXACT_USERS = 200, 6
 
 
 def shapley(
-    region: RateRegion,
+    region: Region,
     samples: int | None = None,
     *,
     exact_users: int | None = None,
@@ -27,19 +31,30 @@ def shapley(
 
     A block is exact up to `exact_users`: by default 20 for packets and 14 for other sources.
     A larger block is the mean of `samples` random greedy vertices (by default 1,000), which is
-    still achievable. Giving `samples` alone asks for sampling in every block.
+    still achievable. Giving `samples` alone asks for sampling in every block. On a network
+    it is the mean greedy vertex too: over all orders up to 6 users, else over 200.
 
     >>> import ccde_sim as ccde
     >>> shapley(ccde.RateRegion(ccde.load_source("paper"), 4))
     <Allocation shapley: 8/3, 2/3, 2/3>
     """
+    region, rng = simplest(region), to_rng(seed)
+    network = isinstance(region, NetworkRegion)
     if exact_users is None:
-        exact_users = region.engine.exact_shapley_users if samples is None else 1
+        usual = (
+            _NETWORK_EXACT_USERS
+            if isinstance(region, NetworkRegion)
+            else region.engine.exact_shapley_users
+        )
+        exact_users = usual if samples is None else 1
     exact_users = to_whole(exact_users, "exact_users", 0, limits.EXACT_SHAPLEY_USERS)
-    samples = to_whole(
-        SAMPLES if samples is None else samples, "samples", 2, limits.SHAPLEY_SAMPLES
-    )
-    bounds, rng = Bounds.of(region.slack), to_rng(seed)
+    if samples is None:
+        samples = _NETWORK_SAMPLES if network else SAMPLES
+    samples = to_whole(samples, "samples", 2, limits.SHAPLEY_SAMPLES)
+    if isinstance(region, NetworkRegion):
+        every_order = len(region.users) <= min(exact_users, _NETWORK_EXACT_USERS)
+        return _on_network(region, 0 if every_order else samples, rng)
+    bounds = Bounds.of(region.slack)
     rates = [Fraction(0)] * len(region.users)
     errors = [0.0] * len(region.users)
     sampled = False
@@ -57,6 +72,24 @@ def shapley(
         "shapley",
         standard_errors=tuple(errors) if sampled else None,
         samples=samples if sampled else 0,
+        check=False,
+    )
+
+
+def _on_network(region: NetworkRegion, samples: int, rng: np.random.Generator) -> Allocation:
+    users, program, progress = range(len(region.users)), region.program(), Progress("Shapley")
+    orders = [rng.permutation(users).tolist() for _ in range(samples)] or list(permutations(users))
+    vertices = []
+    for order in orders:
+        vertices.append(program.sparing(order))
+        progress.tell(f"{len(vertices)} of {len(orders)} orders")
+    errors = np.std(vertices, axis=0, ddof=1) / math.sqrt(len(orders))
+    return Allocation(
+        region,
+        tuple(np.mean(vertices, axis=0)),
+        "shapley",
+        standard_errors=tuple(map(region.tidy, errors)) if samples else None,
+        samples=samples,
         check=False,
     )
 

@@ -76,11 +76,11 @@ def policy_context(
     """The options that policies may use, checked even if none does. They win over the file's."""
     from ccde_sim.core.exact import to_whole
     from ccde_sim.core.reading import read_document
+    from ccde_sim.core.seeds import to_rng
     from ccde_sim.experiments.policies import Context
     from ccde_sim.network.batteries import to_charges
     from ccde_sim.network.radio import to_radio
     from ccde_sim.network.settings import to_listen
-    from ccde_sim.sources.models import to_rng
 
     source, charges, turns = instance.source, items(battery_j) or instance.battery_j, items(order)
     from_file = Path(radio).suffix.lower() in (".toml", ".json")

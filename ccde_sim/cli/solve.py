@@ -45,8 +45,8 @@ def solve(
     from ccde_sim.cli.output import print_json
     from ccde_sim.core.errors import choose
     from ccde_sim.core.exact import to_whole
+    from ccde_sim.core.seeds import to_rng
     from ccde_sim.experiments.policies import DEFAULT_POLICIES, POLICIES, apply_policy
-    from ccde_sim.sources.models import to_rng
 
     FlowEngine.interpret_while_small()
     given = [name for text in policy or DEFAULT_POLICIES for name in text.split(",")]

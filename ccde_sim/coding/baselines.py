@@ -14,7 +14,7 @@ from ccde_sim.coding.decoder import Knowledge
 from ccde_sim.coding.field import get_field
 from ccde_sim.coding.holdings import coding_field_bits, holdings_of
 from ccde_sim.core.errors import InputError
-from ccde_sim.sources.models import Seed, to_rng
+from ccde_sim.core.seeds import Seed, to_rng
 from ccde_sim.sources.packet import PacketSource
 
 

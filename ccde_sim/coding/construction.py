@@ -12,8 +12,8 @@ from ccde_sim.coding.holdings import Holding, coding_field_bits, holdings_of
 from ccde_sim.coding.plan import Plan
 from ccde_sim.coding.room import require_code_room
 from ccde_sim.core.errors import InputError, shown
+from ccde_sim.core.seeds import Seed, to_rng
 from ccde_sim.sources.linear import LinearSource
-from ccde_sim.sources.models import Seed, to_rng
 from ccde_sim.sources.source import Source
 
 _CANDIDATES = 128

@@ -1,11 +1,15 @@
 """The field kernels for any arrays, with their input checked."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ccde_sim.coding import kernels
 from ccde_sim.coding.field import Field, get_field
 from ccde_sim.core.errors import InputError
+from ccde_sim.core.fields import binary_degree, common_order
+from ccde_sim.core.names import is_frame
 
 
 def to_symbols(matrix: ArrayLike, field: Field, what: str) -> np.ndarray:
@@ -29,13 +33,31 @@ def to_symbols(matrix: ArrayLike, field: Field, what: str) -> np.ndarray:
     return np.require(cells, field.dtype, ["C", "A", "W"])
 
 
-def matmul(a: ArrayLike, b: ArrayLike, field_bits: int = 8) -> np.ndarray:
+def _field_of(matrices: list[Any], bits: int | None) -> Field:
+    parts = [part for m in matrices for part in (m if isinstance(m, list | tuple) else [m])]
+    order = common_order(parts, None if bits is None else get_field(bits).order, 256)
+    if binary_degree(order) is None:
+        raise InputError(f"these kernels work over GF(2^q), but the array is over GF({order})")
+    return get_field(binary_degree(order))
+
+
+def _rows_by_label(frame: Any, labels: list[Any]) -> Any:
+    if set(frame.index) != set(labels):
+        raise InputError("a's columns and b's rows have different labels; pass .to_numpy() of each")
+    return frame.loc[labels]
+
+
+def matmul(a: ArrayLike, b: ArrayLike, field_bits: int | None = None) -> np.ndarray:
     """The matrix product over GF(2^field_bits), with elements numbered as in galois.
+
+    `field_bits` defaults to that of galois arrays, else to 8.
 
     >>> matmul([[2, 1]], [[128], [1]]).tolist()
     [[28]]
     """
-    field = get_field(field_bits)
+    field = _field_of([a, b], field_bits)
+    if is_frame(a) and is_frame(b):
+        b = _rows_by_label(b, list(a.columns))  # type: ignore[union-attr]
     left, right = to_symbols(a, field, "a"), to_symbols(b, field, "b")
     if left.shape[1] != len(right):
         raise InputError(f"a has {left.shape[1]} columns, but b has {len(right)} rows")
@@ -48,13 +70,13 @@ def matmul(a: ArrayLike, b: ArrayLike, field_bits: int = 8) -> np.ndarray:
     return product
 
 
-def row_reduce(a: ArrayLike, field_bits: int = 8) -> np.ndarray:
+def row_reduce(a: ArrayLike, field_bits: int | None = None) -> np.ndarray:
     """The reduced row echelon form over GF(2^field_bits), with its zero rows last.
 
     >>> row_reduce([[1, 1, 0], [1, 1, 0], [0, 1, 1]], field_bits=1).tolist()
     [[1, 0, 1], [0, 1, 1], [0, 0, 0]]
     """
-    field = get_field(field_bits)
+    field = _field_of([a], field_bits)
     matrix = to_symbols(a, field, "a")
     rows, _ = field.echelon(matrix)
     return np.concatenate([rows, np.zeros_like(matrix[len(rows) :])])

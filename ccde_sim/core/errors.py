@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -16,6 +17,15 @@ class LimitError(InputError):
 
 class InputWarning(UserWarning):
     """Input that was read in one of several possible ways, or stored data that was skipped."""
+
+
+class UnreachableError(InputError):
+    """No rates can bring the file to a user that wants it. A sweep counts this as an outcome."""
+
+
+def warn(message: str) -> None:
+    """Give an InputWarning."""
+    warnings.warn(message, InputWarning, stacklevel=3)
 
 
 @contextmanager

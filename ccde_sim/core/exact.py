@@ -6,7 +6,9 @@ import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
-from typing import TypeAlias
+from typing import Any, TypeAlias
+
+import numpy as np
 
 from ccde_sim.core.errors import InputError, shown
 
@@ -14,17 +16,24 @@ Typed: TypeAlias = int | float | str | Fraction | Decimal
 Number: TypeAlias = Fraction | float
 
 _MOST_DIGITS = 300
+# For doubles, then singles: the digits that count as typed, the relative size of noise, and the
+# largest denominator of a simple fraction.
+_NOISE = ((12, Fraction(1, 10**13), 10**5), (5, Fraction(1, 10**6), 100))
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
 def to_fraction(value: object, what: str) -> Fraction:
-    """An int, Fraction, decimal or text as an exact fraction. A float means what it prints as.
+    """An int, Fraction, decimal or text as an exact fraction.
 
-    >>> [str(to_fraction(value, "rate")) for value in (0.1, "7/2", "0,25")]
-    ['1/10', '7/2', '1/4']
+    A float means what it prints as, but for the noise of arithmetic in its last digits.
+
+    >>> [str(to_fraction(value, "rate")) for value in (0.1, "7/2", "0,25", 0.1 + 0.2, 1 / 3)]
+    ['1/10', '7/2', '1/4', '3/10', '1/3']
     """
     if isinstance(value, Fraction):
         return value
+    if is_float(value):
+        return _without_noise(value, _decimal(str(value), value, what))
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):
         if abs(int(value)) >= 10**_MOST_DIGITS:
             raise InputError(f"{what} has more than {_MOST_DIGITS} digits; scale it down")
@@ -36,6 +45,24 @@ def to_fraction(value: object, what: str) -> Fraction:
     if not divisor:
         raise _not_a_number(value, what)
     return _decimal(top, value, what) / divisor
+
+
+def is_float(value: object) -> bool:
+    """Whether a number is in binary floating point, and so may carry noise."""
+    return isinstance(value, float | np.floating)
+
+
+def _without_noise(value: Any, printed: Fraction) -> Fraction:
+    typed_digits, noise, simplest = _NOISE[getattr(value, "itemsize", 8) < 8]
+    rounded = Fraction(f"{value:.{typed_digits}g}")
+    if printed in (rounded, round(printed)):
+        return printed
+    # What is left of a subtraction that should give zero has only a few bits.
+    if abs(printed) < noise and (float(value) * 2**62).is_integer():
+        return Fraction(0)
+    near = [Fraction(round(printed)), rounded, printed.limit_denominator(simplest)]
+    close = [number for number in near if abs(number - printed) <= noise * abs(printed)]
+    return min(close, key=lambda number: number.denominator, default=printed)
 
 
 def _decimal(text: str, value: object, what: str) -> Fraction:
@@ -82,6 +109,8 @@ def to_nonnegative(value: object, what: str) -> Fraction:
 
 def to_probability(value: object, what: str) -> float:
     """A number from 0 to 1."""
+    if type(value) is int and 0 <= value <= 1:
+        return float(value)
     number = to_fraction(value, what)
     if not 0 <= number <= 1:
         raise InputError(f"{what} must be a probability from 0 to 1, got {shown(value)}")

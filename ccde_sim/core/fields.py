@@ -1,6 +1,8 @@
 """Finite fields, with the polynomials that galois uses by default."""
 
+from collections.abc import Iterable
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +24,28 @@ def to_field_order(value: object) -> int:
     prime = next(factor for factor in range(2, order + 1) if order % factor == 0)
     if prime**16 % order:
         raise InputError(f"field must be a prime power such as 2, 3 or 256, got {order}")
+    return order
+
+
+def common_order(arrays: Iterable[object], order: int | None, default: int) -> int:
+    """The order of the field to work in, which any galois arrays among these must share."""
+    for own in {type(array): None for array in arrays if hasattr(type(array), "irreducible_poly")}:
+        order = _require_same_field(own, order)
+    return order or default
+
+
+def _require_same_field(own: Any, order: int | None) -> int:
+    import galois
+
+    order = order or own.order
+    usual = galois.GF(order).irreducible_poly
+    same = own.order == order and (own.degree == 1 or own.irreducible_poly == usual)
+    if not same and not (own.order == 2 and order % 2 == 0):  # Every GF(2^q) holds GF(2).
+        raise InputError(
+            f"the array is over GF({own.order}) with polynomial {own.irreducible_poly} "
+            f"({int(own.irreducible_poly):#x}), but the field here is GF({order}) with {usual} "
+            f"({int(usual):#x}); convert the array to that field"
+        )
     return order
 
 

@@ -3,13 +3,17 @@
 import inspect
 import sys
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import filelock
 import numba
-from numba.core import event
+from numba.core import caching, event
+
+_LOCK_SECONDS = 10
 
 
 class _Announcer(event.Listener):
@@ -32,6 +36,39 @@ class _Announcer(event.Listener):
 event.register("numba:compile", _Announcer())
 
 
+class _ForgivingCache(caching.FunctionCache):
+    """A cache whose troubles cost a compile, and nothing more."""
+
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
+        # Unlocked, two processes can file different kernels under the same number.
+        with ExitStack() as stack:
+            Path(self.cache_path).mkdir(parents=True, exist_ok=True)
+            with suppress(NotImplementedError, OSError):
+                lock = filelock.FileLock(Path(self.cache_path, "kernels.lock"), _LOCK_SECONDS)
+                stack.enter_context(lock)
+            yield
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        with suppress(Exception):  # Unpickling a damaged file can raise anything.
+            loaded = super().load_overload(signature, target_context)
+            if loaded is None or tuple(loaded.signature.args) == tuple(signature):
+                return loaded
+        self._forget()
+        return None
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        try:
+            with self._locked():
+                super().save_overload(signature, data)
+        except Exception:
+            self._forget()  # The index may now name a file that was never written.
+
+    def _forget(self) -> None:
+        with suppress(OSError):
+            Path(self._cache_file._index_path).unlink()
+
+
 def kernel(*uses: ModuleType) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Decorator that compiles a function. `uses` are the other modules whose code it calls."""
     # Numba's cache watches only the function's own file, so the others go into its name.
@@ -39,9 +76,9 @@ def kernel(*uses: ModuleType) -> Callable[[Callable[..., Any]], Callable[..., An
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         function.__qualname__ = f"{function.__name__}_{stamp:x}"
-        try:
-            return numba.njit(cache=True, nogil=True)(function)
-        except RuntimeError:  # No folder is writable: compile in each process instead.
-            return numba.njit(nogil=True)(function)
+        compiled = numba.njit(nogil=True, no_cfunc_wrapper=True)(function)
+        with suppress(RuntimeError):  # No folder is writable: compile in each process instead.
+            compiled._cache = _ForgivingCache(function)
+        return compiled
 
     return decorate

@@ -4,14 +4,13 @@ import codecs
 import json
 import re
 import tomllib
-import warnings
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 from ccde_sim.core import limits
-from ccde_sim.core.errors import InputError, InputWarning, choose, shown
+from ccde_sim.core.errors import InputError, choose, shown, warn
 from ccde_sim.core.exact import to_whole
 
 _MARKS = (
@@ -22,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 COMMENT = ("#", "%", "//", "```")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _LINE_END = r"(?=[ \t]*(?:#.*)?$)"
 
 
@@ -39,31 +39,43 @@ def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
     return data
 
 
-def decode(data: bytes, path: str | Path) -> str:
-    """A file's text from UTF-8, UTF-16 or Windows-1252, with any line ending turned into LF."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+def decode(data: bytes, path: str | Path, encoding: str | None = None) -> str:
+    """A file's text, by default from UTF-8, UTF-16 or Windows-1252. Lines end in LF."""
+    encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and data[:200].count(0) > 1:
         encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
     try:
-        try:
-            text = data.decode(encoding or "utf-8")
-        except UnicodeDecodeError:
-            if encoding:
-                raise
-            text = data.decode("cp1252")
-            warnings.warn(
-                f"{path} is not UTF-8, so it was read as Windows-1252; "
-                "save it as UTF-8 if names look wrong",
-                InputWarning,
-                stacklevel=2,
-            )
+        text = data.decode(encoding) if encoding else _guess_text(data, path)
+    except LookupError:
+        raise InputError(
+            f"unknown encoding {shown(encoding)}; try utf-8, gbk, shift-jis or cp1251"
+        ) from None
     except UnicodeDecodeError as error:
-        raise InputError(f"byte {error.start} is not valid text; save the file as UTF-8") from None
+        raise InputError(
+            f"byte {error.start} is not valid text; save the file as UTF-8, or give its --encoding"
+        ) from None
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         raise InputError("this is not a text file; save it as CSV, TOML or JSON in UTF-8")
     if not text.strip():
         raise InputError("the file is empty; `ccde examples` has files to start from")
+    return text
+
+
+def _guess_text(data: bytes, path: str | Path) -> str:
+    text = data.decode("utf-8", "surrogateescape")
+    stray = _STRAY_BYTE.findall(text)
+    if not stray:
+        return text
+    if len(re.findall(r"[^\x00-\x7f]", text)) >= 2 * len(stray):
+        line = text.count("\n", 0, text.index(stray[0])) + 1
+        problem = f"has {len(stray)} byte(s) that are not UTF-8, the first in line {line}"
+        text = _STRAY_BYTE.sub(
+            lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text
+        )
+    else:
+        problem, text = "is not UTF-8, so it was read as Windows-1252", data.decode("cp1252")
+    warn(f"{path} {problem}; if names look wrong, give its --encoding, such as gbk or cp1251")
     return text
 
 

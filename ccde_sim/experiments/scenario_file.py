@@ -7,6 +7,7 @@ from typing import Any
 from ccde_sim.core.bundled import locate
 from ccde_sim.core.errors import InputError, choose, folded, located, shown
 from ccde_sim.core.exact import is_list, to_positive, to_whole
+from ccde_sim.core.names import to_name
 from ccde_sim.core.reading import known_keys, read_document, require_format
 from ccde_sim.experiments.functions import Absent, name_of
 from ccde_sim.experiments.keys import KEYS, TABLES, stored, stored_or_text, to_bool
@@ -15,7 +16,6 @@ from ccde_sim.experiments.point import own_model_defaults
 from ccde_sim.experiments.policies import DEFAULT_POLICIES, POLICIES
 from ccde_sim.experiments.scenario import FORMAT, TOP_KEYS, Scenario, Stop
 from ccde_sim.sources.models import MODELS, model_defaults
-from ccde_sim.sources.source import to_name
 
 _TOP = ("format", *TOP_KEYS)
 _ALL_TABLES = (*TABLES, "sweep", "stop", "figure")

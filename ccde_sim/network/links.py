@@ -6,7 +6,7 @@ import numpy as np
 
 from ccde_sim.core.errors import InputError
 from ccde_sim.core.exact import Typed, is_list, to_probability
-from ccde_sim.sources.bursts import GilbertElliott
+from ccde_sim.links.bursts import GilbertElliott
 
 
 def to_loss(loss: Any, burst: Typed | None, users: int) -> np.ndarray | GilbertElliott:

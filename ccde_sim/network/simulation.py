@@ -8,13 +8,13 @@ from ccde_sim.coding.chunks import Cutting
 from ccde_sim.coding.code import Code
 from ccde_sim.core.errors import InputError, shown
 from ccde_sim.core.exact import Typed, to_whole
+from ccde_sim.core.seeds import Seed, to_rng
 from ccde_sim.network.batteries import Batteries, to_charges
 from ccde_sim.network.exchange import Exchange, Tamper
 from ccde_sim.network.links import Links, to_loss
 from ccde_sim.network.radio import RadioChoice, to_radio
 from ccde_sim.network.run import Run
 from ccde_sim.network.settings import MAX_ROUNDS, require_payload_room, to_listen, to_packet_bytes
-from ccde_sim.sources.models import Seed, to_rng
 
 
 def simulate(

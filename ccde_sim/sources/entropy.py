@@ -11,8 +11,9 @@ from typing import Any
 
 from ccde_sim.core.errors import InputError, braces, shown
 from ccde_sim.core.exact import Typed, number_text, to_fraction
+from ccde_sim.core.names import to_names
 from ccde_sim.sources.joint import to_tolerance
-from ccde_sim.sources.source import Exact, Source, from_float, to_names
+from ccde_sim.sources.source import Exact, Source, from_float
 
 # With this many users or fewer, every set is checked, and every gain of a user is remembered.
 _CHECKED_WHOLE = 8

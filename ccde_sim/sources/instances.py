@@ -1,4 +1,4 @@
-"""Instance files: a source, and perhaps its users' weights and charges."""
+"""Instance files: a source, and perhaps its users' weights, charges and network."""
 
 import json
 import re
@@ -7,13 +7,19 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ccde_sim.core.bundled import locate
+from ccde_sim.core.cells import Row, split_text
+from ccde_sim.core.content import read_content
 from ccde_sim.core.errors import InputError, choose, folded, located
 from ccde_sim.core.exact import to_positive
-from ccde_sim.core.reading import decode, known_keys, parse_document, read_bytes, require_format
+from ccde_sim.core.names import numbered
+from ccde_sim.core.reading import known_keys, parse_document, require_format
 from ccde_sim.core.writing import write_file
-from ccde_sim.sources.binary_files import read_mat, read_npy, read_xlsx
-from ccde_sim.sources.cells import split_text
+from ccde_sim.links.channel import to_links
+from ccde_sim.links.links import Links
+from ccde_sim.links.models import LINK_MODELS
 from ccde_sim.sources.joint import JointSource
 from ccde_sim.sources.linear import LinearSource
 from ccde_sim.sources.packet import PacketSource
@@ -21,7 +27,7 @@ from ccde_sim.sources.source import Source
 from ccde_sim.sources.tables import Layout, read_table
 
 FORMAT = 1
-_COMMON = ("format", "kind", "weights", "battery_j")
+_COMMON = ("format", "kind", "weights", "battery_j", "helpers", "caps", "links")
 # Each kind's class, and its keys: those that it needs, then those that it may have.
 _KINDS: dict[str, tuple[Any, tuple[str, ...], tuple[str, ...]]] = {
     "packet": (PacketSource, ("users",), ("packets",)),
@@ -32,18 +38,36 @@ _KINDS: dict[str, tuple[Any, tuple[str, ...], tuple[str, ...]]] = {
 
 @dataclass(frozen=True)
 class Instance:
-    """What an instance file holds. `weights` and `battery_j` follow `source.users`."""
+    """What an instance file holds. `weights`, `battery_j`, `caps` and `links` follow its users."""
 
     source: Source
     weights: tuple[Fraction, ...] | None = None
     battery_j: tuple[Fraction, ...] | None = None
+    helpers: tuple[str, ...] = ()
+    caps: tuple[Fraction | None, ...] | None = None
+    links: Links | None = None
+
+    @property
+    def on_network(self) -> bool:
+        """Whether it has links, helpers or caps, and so needs a `NetworkRegion`."""
+        return bool(self.helpers or self.caps or self.links)
+
+    def document(self) -> dict[str, Any]:
+        """The instance in the shape of its file."""
+        users = self.source.users
+        document = {"format": FORMAT, **_describe(self.source)}
+        if self.helpers:
+            document["helpers"] = list(self.helpers)
+        for key in ("weights", "battery_j", "caps"):
+            if values := getattr(self, key):
+                document[key] = {user: str(v) for user, v in zip(users, values) if v is not None}
+        if self.links:
+            document["links"] = self.links.among(users).table()
+        return document
 
     def save(self, path: str | Path) -> Path:
         """Write the instance as TOML, or as JSON if the name ends in .json."""
-        document = {"format": FORMAT, **_describe(self.source)}
-        for key, values in (("weights", self.weights), ("battery_j", self.battery_j)):
-            if values is not None:
-                document[key] = dict(zip(self.source.users, map(str, values)))
+        document = self.document()
         as_json = Path(path).suffix.lower() == ".json"
         return write_file(path, (_literal(document) if as_json else _toml(document)) + "\n")
 
@@ -64,33 +88,46 @@ def load_instance(
     header: bool | None = None,
     names: bool | None = None,
     sheet: str | None = None,
+    missing: bool = False,
+    encoding: str | None = None,
 ) -> Instance:
     """Read TOML, JSON, a text table, .xlsx, .npy or .mat. The content tells which it is.
 
-    `transpose` is for a matrix with a row for each packet. `header` and `names` say whether its
-    first row and column hold names, and `sheet` picks a sheet or a MATLAB variable.
+    `transpose` is for a matrix with a row for each packet, and `missing` for one in which 1 means
+    that the user lacks the packet. `header` and `names` say whether its first row and column hold
+    names. `sheet` picks a sheet or a MATLAB variable, and `encoding` is that of a text.
+
+    >>> load_instance("sensors").source.users
+    ('north', 'east', 'south', 'west')
     """
-    file, layout = locate(path, "instance"), Layout(transpose, header, names)
+    file, layout = locate(path, "instance"), Layout(transpose, header, names, missing)
     with located(path):
-        data = read_bytes(file)
-        if data.startswith(b"PK\x03\x04"):
-            return Instance(read_table(read_xlsx(data, sheet), layout))
-        if data.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError("old or encrypted Excel files are not read; save it as .xlsx or CSV")
-        npy, mat = data.startswith(b"\x93NUMPY"), file.suffix.lower() == ".mat" and b"\0" in data
-        if npy or mat or re.match(rb"MATLAB \d\.\d MAT-file", data):
-            matrix = read_npy(data) if npy else read_mat(data, sheet)
-            return Instance(PacketSource.from_matrix(matrix.T if transpose else matrix))
-        text = decode(data, path)
-        marked = re.search(r"(?im)\A\s*\{|^[ \t]*(\[ *users *\]|users *=)", text[:100_000])
-        if not marked and file.suffix.lower() not in (".toml", ".json"):
-            return Instance(read_table(split_text(text), layout))
-        if transpose:
-            raise InputError("only a matrix can be transposed; drop --transpose")
-        return _from_document(parse_document(text))
+        content = read_content(file, sheet, encoding)
+        if isinstance(content, np.ndarray):
+            return Instance(layout.source(content))
+        if isinstance(content, str):
+            marked = re.search(r"(?im)\A\s*\{|^[ \t]*(\[ *users *\]|users *=)", content[:100_000])
+            if marked or file.suffix.lower() in (".toml", ".json"):
+                layout.require_plain()
+                return instance_from(parse_document(content), file.parent)
+            content = split_text(content)
+        if not content or isinstance(content[0], Row):
+            return Instance(read_table(content, layout))
+        return Instance(_from_cell_array(content, layout))
 
 
-def _from_document(document: dict[str, Any]) -> Instance:
+def _from_cell_array(lists: list[list[Any]], layout: Layout) -> PacketSource:
+    """Each cell lists a user's packets, or is its row of 0s and 1s."""
+    values = {value for held in lists for value in held}
+    if values <= {0, 1} and len(set(map(len, lists))) == 1 and len(lists[0]) > 1:
+        return layout.source(lists)
+    layout.require_plain()
+    packets = None if any(isinstance(value, str) for value in values) else sorted(values)
+    return PacketSource(dict(zip(numbered(len(lists)), lists)), packets)
+
+
+def instance_from(document: dict[str, Any], folder: Path = Path()) -> Instance:
+    """An instance from the content of its file. A file of links is looked for in `folder`."""
     loose = {folded(key): value for key, value in document.items()}
     require_format(loose, FORMAT)
     if "users" not in loose and {"source", "sweep"} & set(loose):
@@ -105,7 +142,13 @@ def _from_document(document: dict[str, Any]) -> Instance:
         source.per_user(table[key], key, to_positive) if key in table else None
         for key in ("weights", "battery_j")
     )
-    return Instance(source, weights, charges)
+    links = table.get("links")
+    with located("links"):
+        if isinstance(links, str) and folded(links) not in LINK_MODELS:
+            links = folder / links
+        links = None if links is None else to_links(links, source.users)
+    helpers = source.names(source.positions(table.get("helpers", ())))
+    return Instance(source, weights, charges, helpers, source.caps(table.get("caps")), links)
 
 
 def _describe(source: Source) -> dict[str, Any]:
@@ -129,5 +172,13 @@ def _toml(document: dict[str, Any]) -> str:
     tables = {key: value for key, value in document.items() if isinstance(value, dict)}
     lines = [f"{key} = {_literal(value)}" for key, value in document.items() if key not in tables]
     for name, table in tables.items():
-        lines += ["", f"[{name}]", *(f"{_literal(k)} = {_literal(v)}" for k, v in table.items())]
+        lines += ["", f"[{name}]", *_pairs(table)]
     return "\n".join(lines)
+
+
+def _pairs(table: dict[str, Any]) -> list[str]:
+    return [
+        f"{_literal(key)} = "
+        + ("{ " + ", ".join(_pairs(value)) + " }" if isinstance(value, dict) else _literal(value))
+        for key, value in table.items()
+    ]

@@ -1,19 +1,21 @@
 """Users that observe random variables with a given joint distribution."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ccde_sim.core.errors import InputError, shown
 from ccde_sim.core.exact import Typed, is_list, to_positive, to_probability
-from ccde_sim.sources.source import Exact, Source, from_float, to_name, to_names
+from ccde_sim.core.names import in_order, is_frame, numbered, to_name, to_names
+from ccde_sim.sources.source import Exact, Source, from_float
 
 
 class JointSource(Source):
     """A joint probability table. Entropy is in bits, and results are floats.
 
     Each outcome has one symbol for each user. Values closer than `tolerance` count as tied.
+    A `dit` Distribution may stand in place of all three arguments.
 
     >>> source = JointSource(["x", "y"], [(0, 0), (1, 1)], ["1/2", "1/2"])
     >>> source.entropy()
@@ -22,12 +24,22 @@ class JointSource(Source):
 
     def __init__(
         self,
-        users: Iterable[object],
-        outcomes: Iterable[Any],
-        probabilities: Iterable[Typed],
+        users: Any,
+        outcomes: Any = None,
+        probabilities: Any = None,
         tolerance: Typed = 1e-9,
     ) -> None:
+        if is_distribution(users):
+            linear = users.copy(base="linear")
+            users = users.get_rv_names() or numbered(users.outcome_length())
+            outcomes, probabilities = linear.outcomes, linear.pmf
         super().__init__(to_names(users, "user"))
+        if is_frame(outcomes):
+            if hasattr(probabilities, "iloc") and not probabilities.index.equals(outcomes.index):
+                probabilities = probabilities.reindex(outcomes.index)
+            outcomes = [outcomes.iloc[row] for row in range(len(outcomes))]
+        elif isinstance(probabilities, Mapping):
+            raise InputError("probabilities must be a list in the order of outcomes, not a table")
         self.tolerance = to_tolerance(tolerance)
         for what, values in (("outcomes", outcomes), ("probabilities", probabilities)):
             if not is_list(values):
@@ -50,7 +62,8 @@ class JointSource(Source):
         self._known: dict[frozenset[int], Exact] = {}
 
     def _outcome(self, outcome: Any) -> tuple[str, ...]:
-        symbols = list(outcome) if isinstance(outcome, Iterable) else [outcome]
+        letters = list(outcome) if isinstance(outcome, str) else outcome
+        symbols = in_order(letters, self.users, "an outcome")
         if len(symbols) != len(self.users):
             raise InputError(
                 f"outcome {shown(outcome)} needs one symbol for each of {len(self.users)} users"
@@ -74,6 +87,11 @@ class JointSource(Source):
 
     def describe(self) -> str:
         return f"{len(self.users)} users, {len(self.outcomes)} outcomes"
+
+
+def is_distribution(value: object) -> bool:
+    """Whether this is a Distribution of the package dit."""
+    return hasattr(value, "pmf") and hasattr(value, "outcomes")
 
 
 def to_tolerance(value: Typed) -> float:

@@ -9,15 +9,16 @@ import numpy as np
 from ccde_sim.core import limits
 from ccde_sim.core.errors import InputError, located, shown
 from ccde_sim.core.exact import is_list, to_whole
-from ccde_sim.core.fields import logarithms, to_field_order
-from ccde_sim.sources.source import Exact, Source, numbered, to_names
+from ccde_sim.core.fields import common_order, logarithms, to_field_order
+from ccde_sim.core.names import is_frame, numbered, to_names
+from ccde_sim.sources.source import Exact, Source
 
 
 class LinearSource(Source):
     """A finite linear source: entropy is rank, in symbols of GF(`field`).
 
     `rows` has a matrix for each user, with a column for each of `packets`. Elements are numbered
-    as in galois.
+    as in galois. `field` defaults to that of galois arrays, else to 2.
 
     >>> source = LinearSource({"1": [[1, 0]], "2": [[0, 1]], "3": [[1, 1]]}, field=2)
     >>> int(source.entropy())
@@ -26,11 +27,13 @@ class LinearSource(Source):
 
     unit = "packets"
 
-    def __init__(self, rows: Mapping[Any, Any], field: int = 2) -> None:
+    def __init__(self, rows: Mapping[Any, Any], field: int | None = None) -> None:
         if not isinstance(rows, Mapping):
             raise InputError(f"users must map each user to its rows, got {shown(rows)}")
         super().__init__(to_names(rows, "user"))
-        self.field = to_field_order(field)
+        rows = _columns_aligned(rows)
+        parts = [part for given in rows.values() for part in _arrays_in(given)]
+        self.field = common_order(parts, None if field is None else to_field_order(field), 2)
         matrices = []
         width = None
         for user, given in zip(self.users, rows.values()):
@@ -76,3 +79,18 @@ class LinearSource(Source):
 
     def describe(self) -> str:
         return f"{len(self.users)} users, {len(self.packets)} dimensions over GF({self.field})"
+
+
+def _arrays_in(given: Any) -> list[Any]:
+    """A user's rows, whole or one by one, as they may each carry a field."""
+    return list(given) if isinstance(given, list | tuple) else [given]
+
+
+def _columns_aligned(rows: Mapping[Any, Any]) -> dict[Any, Any]:
+    """DataFrames as arrays, with their columns in the order of the first."""
+    frames = {user: given for user, given in rows.items() if is_frame(given)}
+    columns = next((list(frame.columns) for frame in frames.values()), [])
+    for user, frame in frames.items():
+        if set(frame.columns) != set(columns):
+            raise InputError(f"user {user}: the columns must be {shown(columns)}, as for the first")
+    return {**rows, **{user: frame[columns].to_numpy() for user, frame in frames.items()}}

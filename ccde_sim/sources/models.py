@@ -10,21 +10,15 @@ from ccde_sim.core import limits
 from ccde_sim.core.errors import InputError, choose, shown
 from ccde_sim.core.exact import is_list, to_probability, to_whole
 from ccde_sim.core.fields import to_field_order
+from ccde_sim.core.names import in_order, numbered
 from ccde_sim.core.reading import known_keys
-from ccde_sim.sources.bursts import GilbertElliott
+from ccde_sim.core.seeds import Seed, to_rng
+from ccde_sim.links.bursts import GilbertElliott
 from ccde_sim.sources.linear import LinearSource
 from ccde_sim.sources.packet import PacketSource
-from ccde_sim.sources.source import Source, numbered
+from ccde_sim.sources.source import Source
 
-Seed: TypeAlias = int | np.random.Generator | None
 Draw: TypeAlias = Callable[[np.random.Generator], Source]
-
-
-def to_rng(seed: Seed) -> np.random.Generator:
-    """A generator from a seed. A generator passes through, and None is unseeded."""
-    if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
-        return np.random.default_rng(seed)
-    return np.random.default_rng(to_whole(seed, "seed"))
 
 
 def bernoulli(users: int, packets: int, hold_probability: Any = 0.5) -> Draw:
@@ -146,7 +140,8 @@ def coded_broadcast(
 
 def _chances(hold_probability: Any, users: int) -> np.ndarray:
     if is_list(hold_probability):
-        chances = np.array([to_probability(one, "hold_probability") for one in hold_probability])
+        listed = in_order(hold_probability, numbered(users), "hold_probability")
+        chances = np.array([to_probability(one, "hold_probability") for one in listed])
     else:
         chances = np.full(users, to_probability(hold_probability, "hold_probability"))
     if len(chances) != users:

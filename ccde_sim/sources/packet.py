@@ -1,16 +1,17 @@
 """Users that each hold some of the packets of one file."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ccde_sim.core import limits
 from ccde_sim.core.errors import InputError, located, shown
 from ccde_sim.core.exact import is_list
-from ccde_sim.sources.source import Exact, Source, numbered, to_name, to_names
+from ccde_sim.core.names import axis_labels, is_frame, numbered, to_name, to_names
+from ccde_sim.sources.source import Exact, Source
 
 
 class PacketSource(Source):
@@ -29,6 +30,12 @@ class PacketSource(Source):
     def __init__(
         self, holdings: Mapping[Any, Iterable[object]], packets: Iterable[object] | None = None
     ) -> None:
+        if is_frame(holdings) or hasattr(holdings, "toarray"):
+            vars(self).update(vars(self.from_matrix(holdings, packets=packets)))
+            return
+        if hasattr(holdings, "iloc"):
+            to_names(holdings.keys(), "user")
+            holdings = dict(holdings)
         if not isinstance(holdings, Mapping):
             raise InputError(f"users must map each user to its packets, got {shown(holdings)}")
         users = to_names(holdings, "user")
@@ -54,26 +61,20 @@ class PacketSource(Source):
     @classmethod
     def from_matrix(
         cls,
-        matrix: ArrayLike,
+        matrix: Any,
         users: Iterable[object] | None = None,
         packets: Iterable[object] | None = None,
     ) -> "PacketSource":
-        """A source from a 0/1 matrix with a row for each user. Names default to 1, 2, ..."""
-        try:
-            cells = np.asarray(matrix)
-        except ValueError:
-            raise InputError("the matrix has ragged rows; give each the same length") from None
-        if cells.ndim != 2:
-            raise InputError(f"expected a matrix of users by packets, got shape {cells.shape}")
+        """A source from a 0/1 matrix with a row for each user: an array, sparse, or a DataFrame.
+
+        Names default to a DataFrame's labels, else to 1, 2, ...
+        """
+        if is_frame(matrix):
+            matrix, users = _by_label(matrix, users, "user")
+            matrix, packets = _by_label(matrix.T, packets, "packet")
+            matrix = matrix.T
+        cells = to_marks(matrix)
         limits.require_shape(*cells.shape)
-        if cells.dtype.kind not in "biufO":
-            raise InputError(f"the matrix must hold the numbers 0 and 1, got {cells.dtype} values")
-        if cells.dtype != bool and (wrong := (cells != 0) & (cells != 1)).any():
-            row, column = divmod(int(wrong.argmax()), cells.shape[1])
-            raise InputError(
-                f"row {row + 1}, column {column + 1}: a cell must be 0 or 1, "
-                f"got {shown(cells[row, column])}"
-            )
         user_names = numbered(len(cells)) if users is None else to_names(users, "user")
         names = numbered(cells.shape[1]) if packets is None else to_names(packets, "packet")
         if (len(user_names), len(names)) != cells.shape:
@@ -118,3 +119,46 @@ class PacketSource(Source):
 
     def describe(self) -> str:
         return f"{len(self.users)} users, {len(self.packets)} packets"
+
+
+def to_marks(matrix: Any) -> np.ndarray:
+    """A matrix of 0s and 1s as booleans, or an error that names the first other cell."""
+    if hasattr(matrix, "toarray"):
+        limits.require(math.prod(matrix.shape), limits.CELLS, "cells", "use fewer users or packets")
+        matrix = matrix.toarray()
+    try:
+        cells = np.asarray(matrix)
+    except ValueError:
+        raise InputError("the matrix has ragged rows; give each the same length") from None
+    if cells.ndim != 2:
+        raise InputError(f"expected a matrix of users by packets, got shape {cells.shape}")
+    if cells.dtype.kind not in "biufO":
+        raise InputError(f"the matrix must hold the numbers 0 and 1, got {cells.dtype} values")
+    if cells.dtype == object:  # pandas' NA can be hashed, but not compared.
+        wrong = np.vectorize(lambda c: is_list(c) or c not in {0, 1}, otypes=[bool])(cells)
+    else:
+        wrong = np.False_ if cells.dtype == bool else (cells != 0) & (cells != 1)
+    if np.ma.isMaskedArray(matrix):
+        wrong, cells = wrong | np.ma.getmaskarray(matrix), matrix
+    if wrong.any():
+        row, column = divmod(int(wrong.argmax()), cells.shape[1])
+        place = f"row {row + 1}, column {column + 1}"
+        if is_frame(matrix):
+            place += f" (labelled {shown(matrix.index[row])}, {shown(matrix.columns[column])})"
+        raise InputError(f"{place}: a cell must be 0 or 1, got {shown(cells[row, column])}")
+    return np.asarray(cells, bool)
+
+
+def _by_label(frame: Any, names: Any, what: str) -> tuple[Any, Any]:
+    """A DataFrame and its rows' names. Names that are given put labelled rows in their order."""
+    labels = axis_labels(frame.index)
+    if labels is None or names is None:
+        return frame, labels if names is None else names
+    own, names = to_names(labels, what), to_names(names, what)
+    if set(own) != set(names):
+        raise InputError(
+            f"the table labels its {what}s {shown(own)}, not {shown(names)}; "
+            "rename them, or pass table.to_numpy()"
+        )
+    place = {name: position for position, name in enumerate(own)}
+    return frame.iloc[[place[name] for name in names]], names

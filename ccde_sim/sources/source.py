@@ -1,52 +1,19 @@
 """What every kind of source offers: named users, and the entropy of any set of them."""
 
-import numbers
-import unicodedata
 from abc import ABC, abstractmethod
-from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
 
 from ccde_sim.core import limits
-from ccde_sim.core.errors import InputError, choose, shown
-from ccde_sim.core.exact import Number, Typed, is_list, to_fraction, to_positive
+from ccde_sim.core.errors import InputError, shown
+from ccde_sim.core.exact import Number, Typed, is_list, to_nonnegative, to_positive
+from ccde_sim.core.names import in_order, positions
 
 Exact: TypeAlias = int | Fraction
 PerUser: TypeAlias = Iterable[Typed] | Mapping[Any, Typed]
 T = TypeVar("T")
-
-
-def to_name(value: object, what: str) -> str:
-    """A user's or packet's name. The ids 7, 7.0 and " 7" are all "7"."""
-    if isinstance(value, str):
-        name = unicodedata.normalize("NFC", value.strip())
-    elif isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
-        number = to_fraction(value, f"a {what} name")
-        name = str(number if number.denominator == 1 else value)
-    else:
-        name = ""
-    if not name:
-        raise InputError(f"a {what} name must be text or a number, got {shown(value)}")
-    return name
-
-
-def to_names(values: Any, what: str) -> tuple[str, ...]:
-    """Names that all differ."""
-    if not is_list(values):
-        raise InputError(f"{what}s must be a list of names, got {shown(values)}")
-    names = tuple(to_name(value, what) for value in values)
-    if len(set(names)) < len(names):
-        repeated = Counter(names).most_common(1)[0][0]
-        raise InputError(f"duplicate {what} {shown(repeated)}; give each {what} its own name")
-    return names
-
-
-def numbered(count: int) -> tuple[str, ...]:
-    """The names "1", "2", ... that users and packets get when they have none."""
-    return tuple(map(str, range(1, count + 1)))
 
 
 def from_float(value: float) -> Fraction:
@@ -109,30 +76,17 @@ class Source(ABC):
             return self.number(self.total_entropy)
         return self.number(self.joint_entropy(self.positions(users)))
 
-    @cached_property
-    def _position(self) -> dict[str, int]:
-        return {name: position for position, name in enumerate(self.users)}
-
     def positions(self, users: Iterable[object]) -> list[int]:
         """Where the named users stand in `users`."""
-        names = to_names(users, "user")
-        known = self._position
-        spelt = [name if name in known else choose(name, known, "user") for name in names]
-        return [known[name] for name in to_names(spelt, "user")]
+        return positions(users, self.users)
 
     def names(self, members: Iterable[int]) -> tuple[str, ...]:
         """The names at these positions, in the source's order."""
         return tuple(self.users[member] for member in sorted(members))
 
     def per_user(self, values: Any, what: str, read: Callable[[object, str], T]) -> tuple[T, ...]:
-        """One value for each user, from a list in order or from a table keyed by name."""
-        if isinstance(values, Mapping):
-            given = dict(zip(self.positions(values), values.values()))
-            absent = [name for position, name in enumerate(self.users) if position not in given]
-            if absent:
-                raise InputError(f"{what} has no value for user {shown(absent[0])}; add one")
-            values = [given[position] for position in range(len(self.users))]
-        listed = list(values) if is_list(values) else [values]
+        """One value for each user, from a list in order or from anything labelled by name."""
+        listed = in_order(values, self.users, what)
         if len(listed) != len(self.users):
             raise InputError(
                 f"{what} needs one value for each of the {len(self.users)} users, "
@@ -148,5 +102,17 @@ class Source(ABC):
             return (Fraction(1),) * len(self.users)
         return self.per_user(values, "weights", to_positive)
 
+    def caps(self, values: PerUser | Typed | None) -> tuple[Fraction | None, ...] | None:
+        """The most that each user may send. One value is for all, and a table may omit users."""
+        if values is None:
+            return None
+        given = values if is_list(values) else [values] * len(self.users)
+        return self.per_user(in_order(given, self.users, "caps", None), "caps", _to_cap)
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.describe()}>"
+
+
+def _to_cap(value: object, what: str) -> Fraction | None:
+    unbounded = value is None or str(value).casefold() in ("inf", "infinity", "none")
+    return None if unbounded else to_nonnegative(value, what)

@@ -1,21 +1,21 @@
 """Tables of holdings, as spreadsheets, MATLAB, numpy and pandas write them."""
 
 import re
-import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ccde_sim.core import limits
-from ccde_sim.core.errors import InputError, InputWarning, folded, shown
+from ccde_sim.core.cells import Row, mark, number, pair_columns, trimmed
+from ccde_sim.core.errors import InputError, folded, shown, warn
 from ccde_sim.core.reading import COMMENT
-from ccde_sim.sources.cells import Row, mark, number, pair_columns, trimmed
-from ccde_sim.sources.packet import PacketSource
+from ccde_sim.sources.packet import PacketSource, to_marks
 
 # What people put above the users' names.
 _CORNER = re.compile(
     r"|(user|name|node|device|client|peer|id|index|packet)s?(id|name)?|unnamed:0|.+[/\\].+"
 )
+_NOTES = re.compile("note|comment|remark|description", re.IGNORECASE)
 _NO_VALUE = re.compile(r"nan|n/?a|inf|#n/a|#.*[!?]", re.IGNORECASE)
 
 
@@ -25,14 +25,27 @@ class Layout(NamedTuple):
     transpose: bool = False
     header: bool | None = None
     names: bool | None = None
+    missing: bool = False
+
+    def source(self, matrix: Any, rows: Any = None, columns: Any = None) -> PacketSource:
+        """The source that a matrix in this layout stands for, given its names."""
+        cells = to_marks(matrix) ^ self.missing
+        if self.transpose:
+            return PacketSource.from_matrix(cells.T, columns, rows)
+        return PacketSource.from_matrix(cells, rows, columns)
+
+    def require_plain(self) -> None:
+        """Refuse the options that only a matrix can follow."""
+        for flag in ("transpose", "missing"):
+            if getattr(self, flag):
+                raise InputError(f"--{flag} is only for a 0/1 matrix; drop --{flag}")
 
 
 def read_table(rows: list[Row], layout: Layout) -> PacketSource:
     """A source from rows of cells: user and packet pairs, or a 0/1 matrix."""
     for position, row in enumerate(rows[:50]):
         if columns := pair_columns(row):
-            if layout.transpose:
-                raise InputError("user and packet columns have no rows to swap; drop --transpose")
+            layout.require_plain()
             if sum(map(bool, row.cells)) > 2:
                 raise InputError(
                     f"row {row.number}: expected only user and packet, got {shown(row.cells)}; "
@@ -69,7 +82,7 @@ def _plain_id(cell: str) -> str:
 
 def _warn_if_bare(row: Row) -> None:
     if len(row.cells) == 1 and mark(row.cells[0]) is None:
-        _warn(
+        warn(
             f"row {row.number}: {shown(row.cells[0])} was read as a user that holds nothing; "
             "start the line with # if it is a remark"
         )
@@ -98,6 +111,7 @@ def _read_matrix(rows: list[Row], layout: Layout) -> PacketSource:
     limits.require(sum(len(row.cells) for row in filled), limits.CELLS, "cells", "use fewer")
     margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in filled)
     filled = [Row(place, cells[margin:]) for place, cells in filled]
+    filled = [row for row in _without_last_words(filled, layout) if any(row.cells)]
     start = _first_data_row(filled, layout.header)
     body = [Row(place, trimmed(cells)) for place, cells in filled[start:]]
     crosses = _blanks_are_zeros(body)
@@ -114,7 +128,7 @@ def _read_matrix(rows: list[Row], layout: Layout) -> PacketSource:
     if crosses and not named:
         _refuse_blank_rows(rows, body[0].number)
     if layout.header is None and not heads and body[0].cells == ["0", "1"] and len(body) > 2:
-        _warn("the first row 0, 1 was read as a user; pass --header if it names the packets")
+        warn("the first row 0, 1 was read as a user; pass --header if it names the packets")
 
     # R, and people typing, leave out the corner above the names.
     packets = heads[named and (cornered or len(heads) == width) :] or None
@@ -125,9 +139,33 @@ def _read_matrix(rows: list[Row], layout: Layout) -> PacketSource:
         )
     matrix = np.array([_read_row(row, width, named, crosses) for row in body], bool)
     users = [row.cells[0] for row in body] if named else None
-    if layout.transpose:
-        return PacketSource.from_matrix(matrix.T, packets, users)
-    return PacketSource.from_matrix(matrix, users, packets)
+    return layout.source(matrix, users, packets)
+
+
+def _without_last_words(rows: list[Row], layout: Layout) -> list[Row]:
+    """Move a last column of names to the front, or pass over a last column of notes."""
+    last = max(len(trimmed(row.cells)) for row in rows) - 1
+    cells = [(row.cells + [""] * last)[: last + 1] for row in rows]
+    is_data = [0 < _marks(row[:last]) >= sum(map(bool, row[1:last])) for row in cells]
+    words = [row[last] for row, data in zip(cells, is_data) if data]
+    values = (mark(w) is not None or number(w) is not None or _NO_VALUE.fullmatch(w) for w in words)
+    if last < 2 or not any(words) or any(values):
+        return rows
+    heads = [row[last] for row in cells[: is_data.index(True)]][-1:]
+    firsts = [row[0] for row, data in zip(cells, is_data) if data and row[0]]
+    unnamed = layout.names is not False and _marks(firsts) == len(firsts)
+    distinct = all(words) and len(set(words)) == len(words)
+    if unnamed and distinct and not any(_NOTES.match(head) for head in heads):
+        warn(f"the last column ({shown(words[0])}, ...) was read as names")
+        return [
+            Row(row.number, [full[last], *full[:last]]) if full[last] else row
+            for row, full in zip(rows, cells)
+        ]
+    if max(map(len, words)) == 1:  # A single letter is more likely a mistyped mark.
+        return rows
+    example = shown(next(filter(None, [*heads, *words])))
+    warn(f"the last column ({example}) holds no 0 or 1, and was passed over as notes")
+    return [Row(row.number, row.cells[:last]) for row in rows]
 
 
 def _first_data_row(rows: list[Row], header: bool | None) -> int:
@@ -193,12 +231,8 @@ def _are_names(cells: list[str], what: str, flag: str) -> bool:
         letters = not any(value is not None for value in values)
         return len(set(filled)) == len(filled) and (others > 1 or letters)
     if others == 1:
-        _warn(f"{', '.join(cells)} were read as {what} names; pass {flag} if they are cells")
+        warn(f"{', '.join(cells)} were read as {what} names; pass {flag} if they are cells")
     return True
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=3)
 
 
 def _refuse_blank_rows(rows: list[Row], first: int) -> None:

@@ -3,7 +3,7 @@
 import csv
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -55,8 +55,12 @@ def pair_columns(row: Row) -> tuple[int, int] | None:
     return None
 
 
-def split_text(text: str) -> list[Row]:
-    """Cut text into cells, at the delimiter that makes most sense of it."""
+def _is_mark(cell: str) -> bool:
+    return mark(cell) is not None
+
+
+def split_text(text: str, is_value: Callable[[str], bool] = _is_mark) -> list[Row]:
+    """Cut text into cells, at the delimiter that leaves most values."""
     if '"' in text:  # A spreadsheet's cell can hold a line break.
         text = _QUOTED.sub(lambda cell: cell[0].replace("\n", " "), text)
     lines = [(place, line) for place, line in enumerate(text.split("\n"), 1) if line.strip(" ")]
@@ -67,7 +71,7 @@ def split_text(text: str) -> list[Row]:
     def sense(delimiter: str) -> tuple[bool, bool, int]:
         pairs = any(map(pair_columns, _split(body[:20], delimiter)))
         cells = [cell for row in _split(body[-20:], delimiter) for cell in row.cells[1:] if cell]
-        marks = sum(mark(cell) is not None for cell in cells)
+        marks = sum(map(is_value, cells))
         # A comma inside "1,0;0,0" also cuts out marks, but leaves scraps that are none.
         return pairs, bool(marks), 2 * marks - len(cells) if marks else len(cells)
 

@@ -1,0 +1,243 @@
+"""The achievable rates on any network: lossy links, several hops, helpers and caps."""
+
+import copy
+from collections.abc import Iterable
+from fractions import Fraction
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ccde_sim.allocation.cuts import Cut, Cuts
+from ccde_sim.allocation.region import RateRegion, to_source
+from ccde_sim.core.errors import InputError, UnreachableError, braces, located, shown
+from ccde_sim.core.exact import Number, Typed, is_list, number_text, to_fraction, to_nonnegative
+from ccde_sim.links.channel import to_links
+from ccde_sim.links.links import Links
+from ccde_sim.sources.packet import PacketSource
+from ccde_sim.sources.source import PerUser, Source
+
+if TYPE_CHECKING:
+    from ccde_sim.allocation.program import Program
+
+RELATIVE_TOLERANCE = 1e-6
+
+
+class CutShortfall(NamedTuple):
+    """`users` whose frames bring the `receivers` less, `sends`, than those lack, `needs`."""
+
+    users: tuple[str, ...]
+    sends: float
+    needs: float
+    receivers: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return (
+            f"users {braces(self.receivers)} hear {self.sends:.7g} in all from "
+            f"{braces(self.users)}, but must hear at least {self.needs:.7g}"
+        )
+
+
+class Bottleneck(NamedTuple):
+    """`users` that hear from `senders` just what they lack, `needs`.
+
+    Each packet more that they lack adds `price` to the least total.
+    """
+
+    users: tuple[str, ...]
+    senders: tuple[str, ...]
+    needs: float
+    price: float
+
+    def __str__(self) -> str:
+        return (
+            f"{braces(self.users)} must hear {self.needs:.7g} from {braces(self.senders)}, "
+            f"at {self.price:.4g} sent for each"
+        )
+
+
+class NetworkRegion:
+    """The rates with which every user that wants the file can get it, on average, over `links`.
+
+    For each proper set T that holds such a user, Σ r[i]·(1 − Π loss[i, j]) ≥ H(V) − H(T), with i
+    outside T and j inside. `helpers` are the names of users that send and relay but need not
+    decode. `caps` bound each user's rate. `sum_rate` is a budget, by default the least total,
+    which a policy need not spend. Results are floats within `tolerance`, except at the minimum on
+    perfect links with no helpers or caps, where they are those of `RateRegion`.
+
+    >>> source = PacketSource({"left": ["a"], "relay": [], "right": ["b"]})
+    >>> NetworkRegion(source, [[0, 0, 1], [0, 0, 0], [1, 0, 0]], helpers=["relay"]).min_sum_rate
+    3.0
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        links: Any = None,
+        helpers: Iterable[object] = (),
+        caps: PerUser | Typed | None = None,
+        sum_rate: Typed | None = None,
+    ) -> None:
+        self.source = source = to_source(source)
+        count = len(source.users)
+        self.links = to_links(np.zeros((count, count)) if links is None else links, source.users)
+        self.wants = wanting(source, helpers)
+        self.helpers = source.names(np.flatnonzero(~self.wants))
+        self.caps = source.caps(caps)
+        self._caps = np.array(
+            [np.inf if c is None else c for c in self.caps or [None] * count], float
+        )
+        require_reach(source, self.links, self.wants, self._caps > 0)
+        self._cuts = Cuts(source, self.links.loss, np.flatnonzero(self.wants).tolist())
+        self.tolerance = RELATIVE_TOLERANCE * self._cuts.scale + source.tolerance
+        plain = self.links.perfect and not self.helpers and np.isinf(self._caps).all()
+        self._plain = RateRegion(source) if plain else None
+        self.min_sum_rate: Number = (
+            self._plain.min_sum_rate if self._plain else self.tidy(self._least[0].sum())
+        )
+        self.sum_rate = self.min_sum_rate if sum_rate is None else self._budget(sum_rate)
+
+    @cached_property
+    def _least(self) -> tuple[np.ndarray, dict[Cut, float], list[Cut]]:
+        """Rates of the least total, the prices of the binding cuts, and the cuts that it took."""
+        from ccde_sim.allocation.program import Program
+
+        program = Program(self._cuts, self._cuts.first(), self._caps, 0)
+        return *program.least_total(), list(program.known)
+
+    def program(self, any_total: bool = False) -> "Program":
+        """A fresh linear program, so that no answer depends on which were asked before it."""
+        from ccde_sim.allocation.program import Program
+
+        budget = np.inf if any_total else float(self.sum_rate)
+        return Program(self._cuts, self._least[2], self._caps, budget)
+
+    def tidy(self, value: float) -> float:
+        """A result without the digits that are only the solver's noise."""
+        return round(float(value), 9 - int(np.log10(self._cuts.scale))) + 0.0
+
+    def _budget(self, sum_rate: Typed) -> Number:
+        budget = to_fraction(sum_rate, "sum_rate")
+        if budget < self.min_sum_rate - self.tolerance:
+            raise InputError(
+                f"sum_rate {shown(sum_rate)} is below the minimum sum-rate "
+                f"{number_text(self.min_sum_rate)}; give at least that, or leave it out"
+            )
+        return float(budget) if budget > self.min_sum_rate + 1e-12 else self.min_sum_rate
+
+    def with_sum_rate(self, sum_rate: Typed) -> "NetworkRegion":
+        """The same region with another budget, without solving for the minimum again."""
+        region = copy.copy(self)
+        region.sum_rate = self._budget(sum_rate)
+        return region
+
+    @property
+    def users(self) -> tuple[str, ...]:
+        """The users' names, in the order of every rate vector."""
+        return self.source.users
+
+    @property
+    def exact_region(self) -> RateRegion | None:
+        """The same region in exact arithmetic, if it is the paper's."""
+        return self._plain if self.sum_rate == self.min_sum_rate else None
+
+    @property
+    def bottlenecks(self) -> tuple[Bottleneck, ...]:
+        """The cuts that bind the least total, which is the sum of their needs × prices.
+
+        Binding caps take something off that sum.
+        """
+        found = []
+        for cut, price in self._least[1].items():
+            heard, needs = self._cuts.constraint(cut)
+            names = self.source.names(cut), self.source.names(np.flatnonzero(heard))
+            found.append(Bottleneck(*names, needs, round(price, 9)))
+        return tuple(sorted((b for b in found if b.needs), key=lambda b: -b.needs * b.price))
+
+    def shortfall(self, rates: PerUser) -> CutShortfall | None:
+        """A set of users that hears too little, or None if the rates achieve omniscience.
+
+        The rates may have any sum, and may exceed the caps.
+        """
+        values = np.array(self.source.per_user(rates, "rates", to_nonnegative), float)
+        # Raised by the tolerance, so that a slight violation cannot hide a real one.
+        cuts = self._cuts.violated(values + self.tolerance / len(values) ** 0.5)
+        found = []
+        for cut in cuts:
+            heard, needs = self._cuts.constraint(cut)
+            senders = self.source.names(set(range(len(values))) - cut)
+            found.append(
+                CutShortfall(senders, float(heard @ values), needs, self.source.names(cut))
+            )
+        return max(found, key=lambda one: one.needs - one.sends, default=None)
+
+    def problem(self, rates: PerUser) -> str | None:
+        """Why rates of any sum are not allowed: a cap that they pass, or a shortfall."""
+        values = np.array(self.source.per_user(rates, "rates", to_nonnegative), float)
+        for user, rate, cap in zip(self.users, values, self._caps):
+            if rate > cap + self.tolerance:
+                return f"user {user} sends {rate:.7g}, but its cap is {cap:.7g}"
+        short = self.shortfall(values)
+        return str(short) if short else None
+
+    def contains(self, rates: PerUser) -> bool:
+        """Whether the rates achieve omniscience within the caps and the budget."""
+        exact = self.source.per_user(rates, "rates", to_fraction)
+        if min(exact) < -self.tolerance or sum(exact) > self.sum_rate + self.tolerance:
+            return False
+        return self.problem([max(rate, Fraction(0)) for rate in exact]) is None
+
+    def __repr__(self) -> str:
+        helpers = f", {len(self.helpers)} helper(s)" if self.helpers else ""
+        return (
+            f"<NetworkRegion: {self.source.describe()}{helpers}; budget "
+            f"{number_text(self.sum_rate)}, minimum {number_text(self.min_sum_rate)}>"
+        )
+
+
+Region: TypeAlias = RateRegion | NetworkRegion
+
+
+def simplest(region: Region) -> Region:
+    """The region that a policy should solve: the exact one, where there is one."""
+    if not isinstance(region, RateRegion | NetworkRegion):
+        raise InputError(f"expected a RateRegion or a NetworkRegion, got {shown(region)}")
+    return (region.exact_region or region) if isinstance(region, NetworkRegion) else region
+
+
+def wanting(source: Source, helpers: Iterable[object] | None) -> np.ndarray:
+    """Which users want the file: all but the `helpers`."""
+    wants = np.ones(len(source.users), bool)
+    if helpers is not None and (listed := list(helpers) if is_list(helpers) else [helpers]):
+        with located("helpers"):
+            wants[source.positions(listed)] = False
+        if not wants.any():
+            raise InputError("every user is a helper, so nobody wants the file; name fewer helpers")
+    return wants
+
+
+def require_reach(source: Source, links: Links, wants: np.ndarray, senders: np.ndarray) -> None:
+    """Refuse a network on which something that a user wants cannot reach it."""
+    reach = links.reach(senders)
+    for user in np.flatnonzero(wants & ~reach.all(axis=0)):
+        upstream = np.flatnonzero(reach[:, user]).tolist()
+        if source.joint_entropy(upstream) >= source.total_entropy - source.tolerance:
+            continue
+        what = f"what only {braces(source.names(np.flatnonzero(~reach[:, user])))} know"
+        if isinstance(source, PacketSource):
+            what = f"packet {shown(source.packets[source.matrix[upstream].any(axis=0).argmin()])}"
+        raise UnreachableError(
+            f"{what} cannot reach user {shown(source.users[user])}; add a link"
+            + (", raise a cap" if not senders.all() else "")
+            + ", or make that user a helper"
+        )
+
+
+def paper_region(region: Region, what: str) -> RateRegion:
+    """The region as a `RateRegion`, for something that holds only in the paper's setting."""
+    region = simplest(region)
+    if isinstance(region, NetworkRegion):
+        raise InputError(
+            f"{what} needs perfect links with no helpers or caps; use ccde.RateRegion(source)"
+        )
+    return region

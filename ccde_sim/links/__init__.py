@@ -1,0 +1,1 @@
+"""Who hears whom? Loss matrices, bursts, topologies and traces."""

@@ -1,0 +1,92 @@
+"""Which frames each link loses in one run."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ccde_sim.core.errors import InputError, folded, located
+from ccde_sim.core.exact import Typed, is_list, to_probability
+from ccde_sim.core.seeds import Seed
+from ccde_sim.links.bursts import GilbertElliott
+from ccde_sim.links.files import load_links
+from ccde_sim.links.links import Links
+from ccde_sim.links.models import LINK_MODELS, random_links
+
+
+def to_links(value: Any, users: Sequence[str], seed: Seed = 0) -> Links:
+    """Links among these users, from anything that `Links` takes, a model's name, or a file."""
+    if isinstance(value, str) and folded(value) in LINK_MODELS:
+        value = random_links(value, len(users), seed)
+    elif isinstance(value, str | Path):
+        value = load_links(value)
+    elif not isinstance(value, Links):
+        value = Links(value, users)
+    return value.among(users)
+
+
+def is_file_name(value: object) -> bool:
+    """Whether a `loss` names a file, and is not a number such as 0.3 or 1/4."""
+    return isinstance(value, Path) or (
+        isinstance(value, str) and bool(value.strip("0123456789.,/e+-% "))
+    )
+
+
+def to_loss(
+    loss: Any, burst: Typed | None, users: Sequence[str]
+) -> float | np.ndarray | GilbertElliott:
+    """A burst model, one chance of loss for all links, or a matrix of senders by receivers."""
+    by_link = is_list(loss) or isinstance(loss, Links) or is_file_name(loss)
+    if burst is not None and (by_link or isinstance(loss, GilbertElliott)):
+        raise InputError("loss_burst goes with one loss probability for all links; drop one")
+    if isinstance(loss, GilbertElliott):
+        return loss
+    if burst is not None:
+        return GilbertElliott.from_mean(loss, burst)
+    if not by_link:
+        return to_probability(loss, "loss")
+    with located("loss"):
+        return to_links(loss, users).loss
+
+
+class Channel:
+    """Independent links: `links`, with `extra` loss on top.
+
+    `loss` is each link's mean. Where the channel is `certain`, no frame is lost by chance.
+    """
+
+    def __init__(
+        self,
+        users: int,
+        links: Links | None,
+        extra: float | np.ndarray | GilbertElliott,
+        rng: np.random.Generator,
+    ) -> None:
+        self._rng, self._bursts = rng, extra if isinstance(extra, GilbertElliott) else None
+        delivery = 1.0 - (np.zeros((users, users)) if links is None else links.loss)
+        self.loss = 1 - delivery * (1 - getattr(extra, "mean_loss", extra))
+        np.fill_diagonal(self.loss, 0)
+        self.loss.flags.writeable = False
+        self.certain = not (self.loss % 1).any()
+        self._steady = 1 - delivery if self._bursts else self.loss
+        if self._bursts:
+            self._bad = self._bursts.start((users, users), rng)
+            self._frames, self._last_sent = 0, [0] * users
+
+    def arrivals(self, senders: np.ndarray) -> np.ndarray:
+        """For the next frames, by frame and receiver, whether it arrives."""
+        if self.certain:
+            return self.loss[senders] == 0
+        arrives = self._rng.random((len(senders), len(self.loss))) >= self._steady[senders]
+        if bursts := self._bursts:
+            for row, sender in zip(arrives, senders):
+                # Every link moves on with every frame, but only its sender's frames show its state.
+                self._frames += 1
+                steps, self._last_sent[sender] = (
+                    self._frames - self._last_sent[sender],
+                    self._frames,
+                )
+                self._bad[sender] = bursts.advance(self._bad[sender], steps, self._rng)
+                row &= ~bursts.lose(self._bad[sender], self._rng)
+        return arrives

@@ -1,0 +1,195 @@
+"""A directed network: the chance that each user loses a frame of each other user."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ccde_sim.core import limits
+from ccde_sim.core.errors import InputError, located, shown
+from ccde_sim.core.exact import is_list, to_probability
+from ccde_sim.core.names import axis_labels, is_frame, numbered, positions, to_name, to_names
+
+# What edge lists call their columns.
+SENDER = ("sender", "src", "source", "from", "tx")
+RECEIVER = ("receiver", "dst", "target", "to", "rx")
+DELIVERY = ("pdr", "delivery", "prr")
+
+
+class Links:
+    """`loss[i, j]` is the chance that user j loses a frame of user i. With no link it is 1.
+
+    `loss` is a matrix of senders by receivers, whose diagonal is ignored; a DataFrame; a dict of
+    dicts; or a networkx graph, whose edges may have a `loss` or a `pdr`. `users` are the names.
+    Links that have names are matched to a source's users by name, and others by position.
+
+    >>> line = Links([[0, 0.1, 1], [0.1, 0, 0.1], [1, 0.1, 0]], users=["a", "b", "c"])
+    >>> line, line.among(["c", "a", "b"]).loss[0].tolist()
+    (<Links: 3 users, 4 links, mean loss 0.1>, [0.0, 1.0, 0.1])
+    """
+
+    def __init__(
+        self, loss: Any, users: Iterable[object] | None = None, places: np.ndarray | None = None
+    ) -> None:
+        names = None if users is None else to_names(users, "user")
+        labels, cells = _labels_and_cells(loss, names or ())
+        self.named, self.places = bool(labels or names), places
+        self.loss = _to_matrix(cells, labels or names)
+        self.users = labels or names or numbered(len(self.loss))
+        if labels and names:
+            vars(self).update(vars(self.among(names)))
+
+    @classmethod
+    def from_edges(
+        cls, edges: Iterable[Sequence[Any]], users: Iterable[object] | None = None
+    ) -> "Links":
+        """Links from (sender, receiver) or (sender, receiver, loss). Each goes one way only."""
+        losses: dict[tuple[str, str], Any] = {}
+        for edge in edges:
+            if not is_list(edge) or len(edge) not in (2, 3):
+                raise InputError(f"an edge is (sender, receiver, loss), got {shown(edge)}")
+            pair = (to_name(edge[0], "user"), to_name(edge[1], "user"))
+            if pair in losses:
+                raise InputError("the link from {} to {} is given twice; keep one".format(*pair))
+            losses[pair] = edge[2] if len(edge) == 3 else 0
+        seen = list(dict.fromkeys(name for pair in losses for name in pair))
+        names = tuple(seen) if users is None else to_names(users, "user")
+        limits.require_shape(len(names), len(names))
+        place, matrix = dict(zip(seen, positions(seen, names))), np.ones((len(names),) * 2)
+        for (sender, receiver), loss in losses.items():
+            what = f"the loss from {sender} to {receiver}"
+            matrix[place[sender], place[receiver]] = to_probability(loss, what)
+        return cls(matrix, names)
+
+    @property
+    def perfect(self) -> bool:
+        """Whether everyone hears everyone, always."""
+        return not self.loss.any()
+
+    def among(self, users: Sequence[str]) -> "Links":
+        """The same links, in the order of these users."""
+        if self.named and tuple(users) == self.users:
+            return self
+        if len(users) != len(self.users):
+            odd = sorted(set(users) ^ set(self.users)) if self.named else []
+            raise InputError(
+                f"the links are for {len(self.users)} users, but there are {len(users)}"
+                + (f" (user {shown(odd[0])} is in only one)" if odd else "")
+                + f"; give {len(users)} rows (senders) of {len(users)} (receivers)"
+            )
+        with located(f"the links name their users {shown(self.users)}"):
+            order = positions(users, self.users) if self.named else list(range(len(users)))
+        places = None if self.places is None else self.places[order]
+        return Links(self.loss[np.ix_(order, order)], users, places)
+
+    def table(self) -> dict[str, dict[str, float]]:
+        """For each sender, the loss to each user that hears it."""
+        return {
+            sender: {to: loss for to, loss in zip(self.users, row) if loss < 1 and to != sender}
+            for sender, row in zip(self.users, self.loss.tolist())
+        }
+
+    def reach(self, senders: np.ndarray | None = None) -> np.ndarray:
+        """Whether a path leads from each user to each, if only these `senders` may send."""
+        usable = self.loss < 1 if senders is None else (self.loss < 1) & senders[:, None]
+        return widest_paths(usable | np.eye(len(usable), dtype=bool))
+
+    def __repr__(self) -> str:
+        present = self.loss[(self.loss < 1) & ~np.eye(len(self.loss), dtype=bool)]
+        mean = f", mean loss {present.mean():.3g}" if len(present) else ""
+        return f"<Links: {len(self.users)} users, {len(present)} links{mean}>"
+
+
+def widest_paths(quality: np.ndarray) -> np.ndarray:
+    """For each pair of users, the worst link of the path on which that link is best."""
+    widest = quality.copy()
+    for middle in range(len(widest)):
+        np.maximum(widest, np.minimum(widest[:, middle, None], widest[middle]), out=widest)
+    return widest
+
+
+def edge_columns(heads: Sequence[object]) -> tuple[int, int, int | None, bool] | None:
+    """If these head an edge list: where sender, receiver and value are, and if that is a `pdr`."""
+    names = [str(head).strip().casefold() for head in heads]
+    sender, receiver, loss, delivery = (
+        next((names.index(name) for name in known if name in names), None)
+        for known in (SENDER, RECEIVER, ("loss",), DELIVERY)
+    )
+    if sender is None or receiver is None:
+        return None
+    if loss is None and delivery is None and sum(map(bool, names)) > 2:
+        raise InputError(f"name a column loss or pdr; the columns are {shown(list(heads))}")
+    return sender, receiver, delivery if loss is None else loss, loss is None
+
+
+def edge_of(cells: Sequence[Any], columns: tuple[int, int, int | None, bool]) -> tuple[Any, ...]:
+    """One row of an edge list as (sender, receiver, loss)."""
+    sender, receiver, value, delivered = columns
+    if value is None:
+        return cells[sender], cells[receiver], 0
+    share = to_probability(cells[value], "pdr" if delivered else "loss")
+    return cells[sender], cells[receiver], 1 - share if delivered else share
+
+
+def _labels_and_cells(loss: Any, users: Sequence[str]) -> tuple[tuple[str, ...] | None, Any]:
+    if hasattr(loss, "is_directed"):
+        loss = Links.from_edges(_graph_edges(loss), loss.nodes)
+    elif isinstance(loss, Mapping):
+        loss = _from_table(loss)
+    elif is_frame(loss) and (columns := edge_columns(list(loss.columns))):
+        loss = Links.from_edges(edge_of(row, columns) for row in loss.itertuples(index=False))
+    if isinstance(loss, Links):
+        return loss.users if loss.named else None, loss.loss
+    if not is_frame(loss):
+        return None, loss.toarray() if hasattr(loss, "toarray") else loss
+    rows, heads = axis_labels(loss.index, users), axis_labels(loss.columns, users)
+    if not rows and not heads:
+        return None, loss.to_numpy()
+    names = to_names(rows or heads, "user")
+    if rows and heads:
+        with located("the columns must name the same users as the rows"):
+            loss = loss.iloc[:, np.argsort(positions(heads, names))]
+    return names, loss.to_numpy()
+
+
+def _from_table(table: Mapping[Any, Any]) -> Links:
+    """Each sender's receivers, as a list or with a loss for each."""
+    edges = []
+    for sender, receivers in table.items():
+        if not is_list(receivers):
+            raise InputError(f"user {sender} needs a table such as {{ b = 0.1 }}, or a list")
+        losses = receivers if isinstance(receivers, Mapping) else dict.fromkeys(receivers, 0)
+        edges += [(sender, receiver, loss) for receiver, loss in losses.items()]
+    mentioned = (to_name(name, "user") for name in (*table, *(edge[1] for edge in edges)))
+    return Links.from_edges(edges, list(dict.fromkeys(mentioned)))
+
+
+def _graph_edges(graph: Any) -> list[tuple[Any, ...]]:
+    edges = []
+    for sender, receiver, data in graph.to_directed().edges(data=True):
+        if "weight" in data and not {"loss", *DELIVERY} & set(data):
+            raise InputError("an edge's weight could mean either; name it loss or pdr")
+        key = next((key for key in ("loss", *DELIVERY) if key in data), None)
+        columns = (0, 1, None if key is None else 2, key != "loss")
+        edges.append(edge_of((sender, receiver, data.get(key)), columns))
+    return edges
+
+
+def _to_matrix(cells: Any, names: Sequence[str] | None) -> np.ndarray:
+    rows = [row if is_list(row) else [] for row in cells] if is_list(cells) else [[]]
+    count = len(names or rows)
+    if [len(row) for row in rows] != [count] * count:
+        raise InputError(
+            f"expected {count} rows (senders) of {count} losses (receivers), got {shown(cells)}"
+        )
+    limits.require_shape(count, count)
+    numeric = isinstance(cells, np.ndarray) and cells.dtype.kind in "iuf"
+    # Rounded, so that 1 - 0.9 - 0.1 is no loss and 0.9 + 0.1 - 1e-16 is no link.
+    matrix = np.round(np.asarray(cells, float), 13) if numeric else np.full((count, count), np.nan)
+    np.fill_diagonal(matrix, 0)
+    names = names or numbered(count)
+    for sender, receiver in np.argwhere(~((matrix >= 0) & (matrix <= 1))).tolist():
+        what = f"the loss from {names[sender]} to {names[receiver]}"
+        matrix[sender, receiver] = round(to_probability(rows[sender][receiver], what), 13)
+    matrix.flags.writeable = False
+    return matrix

@@ -1,0 +1,129 @@
+"""Topologies, some of them random. Their links have no names, so they fit any users."""
+
+import inspect
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ccde_sim.core import limits
+from ccde_sim.core.errors import InputError, choose
+from ccde_sim.core.exact import Typed, to_nonnegative, to_positive, to_probability, to_whole
+from ccde_sim.core.reading import known_keys
+from ccde_sim.core.seeds import Seed, to_rng
+from ccde_sim.links.links import Links, widest_paths
+
+_DRAWS = 1000
+# A geometric link goes from 27% to 73% delivery over twice this margin.
+_TRANSITION_DB = 2.0
+_FAINTEST, _CONNECTING = 0.01, 0.1
+
+
+def mesh(
+    users: int, rng: np.random.Generator, link_loss: Typed = 0, link_spread: Typed = 0
+) -> Links:
+    """Everyone hears everyone. Each link loses `link_loss`, give or take up to `link_spread`."""
+    mean, spread = (
+        to_probability(link_loss, "link_loss"),
+        to_probability(link_spread, "link_spread"),
+    )
+    loss = np.clip(mean + spread * rng.uniform(-1, 1, (users, users)), 0, 1)
+    return Links(loss, places=_circle(users))
+
+
+def line(users: int, rng: np.random.Generator, link_loss: Typed = 0, far_loss: Typed = 1) -> Links:
+    """Neighbours in a row lose `link_loss`, and all other pairs `far_loss`."""
+    return grid(users, rng, link_loss, far_loss, grid_columns=users)
+
+
+def ring(users: int, rng: np.random.Generator, link_loss: Typed = 0, far_loss: Typed = 1) -> Links:
+    """A line whose ends are neighbours."""
+    apart = np.abs(np.arange(users) - np.arange(users)[:, None])
+    return _near_and_far(np.isin(apart, (1, users - 1)), link_loss, far_loss, _circle(users))
+
+
+def grid(
+    users: int,
+    rng: np.random.Generator,
+    link_loss: Typed = 0,
+    far_loss: Typed = 1,
+    grid_columns: int | None = None,
+) -> Links:
+    """Rows of `grid_columns` users, by default a square. Each has up to four neighbours."""
+    square = math.isqrt(users - 1) + 1
+    columns = square if grid_columns is None else to_whole(grid_columns, "grid_columns", 1)
+    places = np.column_stack([np.arange(users) % columns, -(np.arange(users) // columns)])
+    near = np.abs(places - places[:, None]).sum(axis=2) == 1
+    return _near_and_far(near, link_loss, far_loss, places)
+
+
+def star(users: int, rng: np.random.Generator, link_loss: Typed = 0, far_loss: Typed = 1) -> Links:
+    """The first user is everyone's only neighbour."""
+    hub = np.arange(users) == 0
+    places = np.vstack([[0, 0], _circle(users - 1)])
+    return _near_and_far(hub | hub[:, None], link_loss, far_loss, places)
+
+
+def geometric(
+    users: int,
+    rng: np.random.Generator,
+    link_range: Typed | None = None,
+    path_loss_exponent: Typed = 3,
+    shadowing_db: Typed = 4,
+) -> Links:
+    """Random places in a unit square, with log-distance path loss and log-normal shadowing.
+
+    Half the frames arrive at `link_range`, by default √(3·ln(n) / πn), if there is no shadowing.
+    Places are drawn again until links that deliver at least 10% connect all users.
+    """
+    usual = math.sqrt(3 * math.log(users) / (math.pi * users))
+    reach = usual if link_range is None else float(to_positive(link_range, "link_range"))
+    exponent = float(to_positive(path_loss_exponent, "path_loss_exponent"))
+    shadowing = float(to_nonnegative(shadowing_db, "shadowing_db"))
+    for _ in range(_DRAWS):
+        places = rng.random((users, 2))
+        distance = np.linalg.norm(places - places[:, None], axis=2) + 1e-9
+        obstacles = np.triu(rng.normal(0, shadowing, (users, users)), 1)
+        margin_db = 10 * exponent * np.log10(reach / distance) + obstacles + obstacles.T
+        delivery = np.round((1 + np.tanh(margin_db / (2 * _TRANSITION_DB))) / 2, 4)
+        if widest_paths(delivery >= _CONNECTING).all():
+            return Links(np.where(delivery < _FAINTEST, 1, 1 - delivery), places=places)
+    raise InputError(f"no network in {_DRAWS:,} was connected; raise link_range above {reach:.3g}")
+
+
+def _near_and_far(near: np.ndarray, link_loss: Typed, far_loss: Typed, places: np.ndarray) -> Links:
+    losses = to_probability(link_loss, "link_loss"), to_probability(far_loss, "far_loss")
+    return Links(np.where(near, *losses), places=places)
+
+
+def _circle(count: int) -> np.ndarray:
+    angles = 2 * np.pi * np.arange(count) / count
+    return np.column_stack([np.sin(angles), np.cos(angles)])
+
+
+_MODELS: tuple[Callable[..., Links], ...] = (mesh, line, ring, grid, star, geometric)
+LINK_MODELS = {model.__name__: model for model in _MODELS}
+
+
+def link_model_keys(model: str) -> list[str]:
+    """A model's keys."""
+    return list(inspect.signature(LINK_MODELS[model]).parameters)[2:]
+
+
+def random_links(model: str, users: int, seed: Seed = 0, **keys: Any) -> Links:
+    """Links among `users` from a model: mesh, line, ring, grid, star or geometric.
+
+    `keys` are the model's: `link_loss` and `link_spread` for a mesh; `link_loss` and `far_loss`
+    for a line, ring, star or grid (and `grid_columns`); `link_range`, `path_loss_exponent` and
+    `shadowing_db` for geometric.
+
+    >>> random_links("ring", 5, link_loss=0.2)
+    <Links: 5 users, 10 links, mean loss 0.2>
+    """
+    model, users = choose(model, LINK_MODELS, "link model"), to_whole(users, "users")
+    limits.require_shape(users, users)
+    if "loss" in keys and "link_loss" not in keys:  # Only in a scenario is `loss` another key.
+        keys["link_loss"] = keys.pop("loss")
+    given = known_keys(keys, link_model_keys(model), f"{model} key")
+    return LINK_MODELS[model](users, to_rng(seed), **given)
