@@ -32,15 +32,18 @@ if TYPE_CHECKING:
     from ccde_sim.core.errors import InputError as InputError
     from ccde_sim.core.errors import InputWarning as InputWarning
     from ccde_sim.core.errors import LimitError as LimitError
+    from ccde_sim.experiments.estimate import estimate as estimate
     from ccde_sim.experiments.replay import replay as replay
     from ccde_sim.experiments.results import Results as Results
     from ccde_sim.experiments.results import load_results as load_results
-    from ccde_sim.experiments.scenario_file import load_scenario as load_scenario
     from ccde_sim.figures.instance_plots import plot_holdings as plot_holdings
     from ccde_sim.figures.instance_plots import plot_rates as plot_rates
+    from ccde_sim.figures.latex import latex_table as latex_table
+    from ccde_sim.figures.network_plot import plot_network as plot_network
     from ccde_sim.figures.polytope import plot_polytope as plot_polytope
     from ccde_sim.figures.style import paper_style as paper_style
     from ccde_sim.figures.style import save_figure as save_figure
+    from ccde_sim.figures.sweep_plots import plot_cdf as plot_cdf
     from ccde_sim.figures.sweep_plots import plot_largest_rate as plot_largest_rate
     from ccde_sim.figures.sweep_plots import plot_metric as plot_metric
     from ccde_sim.figures.sweep_plots import plot_user_energy as plot_user_energy
@@ -52,7 +55,13 @@ if TYPE_CHECKING:
     from ccde_sim.network.battery_policy import battery_optimal as battery_optimal
     from ccde_sim.network.radio import Radio as Radio
     from ccde_sim.network.run import Run as Run
-    from ccde_sim.network.simulation import simulate as simulate
+    from ccde_sim.network.sends import Block as Block
+    from ccde_sim.network.sends import Send as Send
+    from ccde_sim.network.view import Net as Net
+    from ccde_sim.scenario.file import load_scenario as load_scenario
+    from ccde_sim.scenario.metrics import metric as metric
+    from ccde_sim.schemes.catalogue import batched as batched
+    from ccde_sim.schemes.simulation import simulate as simulate
     from ccde_sim.sources.entropy import EntropySource as EntropySource
     from ccde_sim.sources.instances import Instance as Instance
     from ccde_sim.sources.instances import load_instance as load_instance
@@ -62,6 +71,7 @@ if TYPE_CHECKING:
     from ccde_sim.sources.models import random_source as random_source
     from ccde_sim.sources.packet import PacketSource as PacketSource
     from ccde_sim.sources.source import Source as Source
+    from ccde_sim.study import merge as merge
     from ccde_sim.study import sweep as sweep
 else:
     __getattr__, __dir__ = lazy_exports(__name__)

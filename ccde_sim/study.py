@@ -1,8 +1,10 @@
-"""`sweep`: from a scenario to stored rows, tables, figures and a report."""
+"""`sweep` and `merge`: from a scenario to stored rows, tables, figures and a report."""
 
+import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from contextlib import nullcontext, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,15 +12,17 @@ from typing import TYPE_CHECKING, Any
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
 
-from ccde_sim.core.errors import InputError
+from ccde_sim.core.errors import InputError, warn
 from ccde_sim.core.exact import to_whole
 from ccde_sim.core.writing import make_folder
-from ccde_sim.experiments.manifest import claim
+from ccde_sim.experiments.claim import claim
+from ccde_sim.experiments.manifest import NAME, read_manifest, write_manifest
 from ccde_sim.experiments.runner import Runner
-from ccde_sim.experiments.scenario import Scenario
-from ccde_sim.experiments.scenario_file import load_scenario
+from ccde_sim.experiments.shards import join, to_shard
 from ccde_sim.experiments.store import Store, locked
-from ccde_sim.experiments.workers import cluster, local_cores
+from ccde_sim.experiments.workers import as_executor, cluster, local_cores
+from ccde_sim.scenario.file import load_scenario
+from ccde_sim.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
     from ccde_sim.experiments.results import Results
@@ -30,50 +34,122 @@ def sweep(
     *,
     trials: int | None = None,
     policies: Sequence[Any] | None = None,
-    workers: int | None = None,
+    metrics: Sequence[Any] | None = None,
+    workers: int | str | None = None,
     executor: Executor | None = None,
     scheduler: str | None = None,
+    shard: str | tuple[int, int] | None = None,
     progress: bool = False,
     report: bool = True,
 ) -> "Results":
-    """Compute the rows that the folder `out` (results/NAME) lacks, and write its report.
+    """Compute the rows that a results folder lacks, and write its report.
 
-    `scenario` is a file, a bundled name or a dict; `trials` and `policies` replace its own. Trials
-    run in this process, on `workers` local ones, on any `executor`, or on the Dask `scheduler` at
-    an address. With the last two, `workers` says how many tasks they can run at once. The rows
-    are the same every way.
+    Args:
+        scenario: A file, a bundled name, a dict, or a results folder to continue.
+        out: The folder, by default results/NAME.
+        trials, policies, metrics: These replace the scenario's own.
+        workers: Local processes, or "all" for every core. By default, trials run in this one.
+        executor, scheduler: Any Executor or Dask Client, or a Dask scheduler's address. Then
+            `workers` says how many tasks can run at once. The rows are the same every way.
+        shard: "3/10" computes the third tenth of the trials, for `merge` to join.
+        progress: Show a bar.
+        report: Write tables, figures and report.html.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     len(sweep({"simulate": False}, folder, trials=2, report=False).trials)
+    6
     """
-    study = load_scenario(scenario, trials=trials, policies=policies)
-    count = None if workers is None else to_whole(workers, "workers", 1, 10_000)
+    if isinstance(scenario, str | Path) and Path(scenario, NAME).is_file():
+        scenario, out = read_manifest(Path(scenario))[0], out or scenario
+    study = load_scenario(scenario, trials=trials, policies=policies, metrics=metrics)
+    count = local_cores() if workers in ("all", -1) else workers
+    count = None if count is None else to_whole(count, "workers", 1, 10_000)
     if executor is not None and scheduler is not None:
         raise InputError("give an executor or a scheduler, not both")
-    safe_name = re.sub(r"[^\w.+= -]|^\.", "_", study.name)
-    folder = make_folder(Path("results", safe_name) if out is None else out)
-    rows = study.trials * len(study.points) * len(study.policies)
-    console = Console(stderr=True)
+    share = None if shard is None else to_shard(shard)
+    name = re.sub(r"[^\w.+= -]|^\.", "_", study.name) + (
+        "-shard-{}-of-{}".format(*share) if share else ""
+    )
+    folder = make_folder(Path("results", name) if out is None else out).absolute()
+    own_trials = share.trials(study.trials) if share else range(study.trials)
+    rows, console = len(own_trials) * len(study.points) * len(study.policies), Console(stderr=True)
     columns = (*Progress.get_default_columns(), TimeElapsedColumn())
     with locked(folder):
-        claim(folder, study)
+        store, manifest = claim(folder, study)
         with Progress(*columns, console=console, disable=not progress, refresh_per_second=2) as bar:
-            task = bar.add_task(safe_name, total=rows)
-            runner = Runner(Store(folder, study), lambda done: bar.update(task, completed=done))
-            if scheduler is not None:
-                with cluster(scheduler) as (remote, threads):
-                    runner.run_on(remote, 2 * (count or threads))
-            elif executor is not None:
-                runner.run_on(executor, 2 * (count or local_cores()))
-            else:
-                later = "figures.report" if report else "experiments.results"
-                runner.run_locally(count or 1, lambda: import_module(f"ccde_sim.{later}"))
+            task = bar.add_task(name, total=rows)
+            runner = Runner(store, own_trials, lambda done: bar.update(task, completed=done))
+            try:
+                if scheduler is None and executor is None:
+                    later = "figures.report" if report else "experiments.results"
+                    runner.run_locally(count or 1, lambda: import_module(f"ccde_sim.{later}"))
+                else:
+                    with cluster(scheduler) if scheduler else nullcontext(executor) as given:
+                        remote, threads = as_executor(given)
+                        runner.run_on(remote, 2 * (count or threads))
+                done = [*manifest.pop("shards", ()), str(share)]
+                manifest |= {"shards": list(dict.fromkeys(done))} if share else {}
+            finally:
+                with suppress(InputError):  # A full disk has been reported already.
+                    _credit(store, manifest)
             bar.update(task, completed=rows)
         if progress:
             console.print(f"Computed {runner.computed:,} new rows.", highlight=False)
-        # Imported late, so that workers start before pandas and Matplotlib load.
-        from ccde_sim.experiments.results import Results
+        return _opened(folder, report and not share)
 
-        results = Results(folder)
-        if report:
-            from ccde_sim.figures.report import write_report
 
-            write_report(results)
+def _credit(store: Store, manifest: dict[str, Any]) -> None:
+    """Record the versions that computed the rows, and the sizes that their sources had."""
+    earlier = manifest.get("computed_with", [])
+    every = earlier + [one for one in map(json.loads, store.versions) if one not in earlier]
+    sizes = sorted(
+        store.sizes | {(one["users"], one["packets"]) for one in manifest.get("sizes", ())}
+    )
+    found = {"computed_with": every, "sizes": [{"users": u, "packets": p} for u, p in sizes]}
+    write_manifest(
+        store.folder,
+        store.scenario,
+        {},
+        manifest | found | ({"versions": every[0]} if every else {}),
+    )
+    if earlier and len(every) > len(earlier):
+        changed = (
+            f"{k} {every[-1].get(k)} after {v}"
+            for k, v in earlier[0].items()
+            if every[-1].get(k) != v
+        )
+        warn(f"{store.folder} now has rows from several versions ({', '.join(changed)})")
+
+
+def merge(folders: Iterable[str | Path], out: str | Path, *, report: bool = True) -> "Results":
+    """Join the `folders` of a sweep's shards in `out`, and write its `report`.
+
+    The rows are those of one run. A warning names any shard that is missing.
+    """
+    given = [
+        Path(folder).expanduser()
+        for folder in ([folders] if isinstance(folders, str | Path) else folders)
+    ]
+    if not given:
+        raise InputError("there are no folders to merge; name at least one")
+    for folder in given:
+        read_manifest(folder)
+    target = make_folder(out).absolute()
+    with locked(target):
+        join(given, target)
+        return _opened(target, report)
+
+
+def _opened(folder: Path, report: bool) -> "Results":
+    # Imported late, so that workers start before pandas and Matplotlib load.
+    from ccde_sim.experiments.results import Results
+
+    results = Results(folder)
+    if report:
+        from ccde_sim.figures.report import write_report
+
+        write_report(results)
+    elif results.scenario.lifetime:
+        results.tallies  # noqa: B018 (They warn if lifetimes were cut off.)
     return results

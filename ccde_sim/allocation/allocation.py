@@ -114,9 +114,13 @@ class Allocation:
         """The rates for people to read, with standard errors where they are sampled."""
         errors = self.standard_errors or (0,) * len(self.rates)
         return [
-            f"{float(rate):.3f} ± {error:.3f}" if error else number_text(rate)
+            f"{float(rate):.3f} ± {error:.3f}" if error else self.text_of(rate)
             for rate, error in zip(self.rates, errors)
         ]
+
+    def text_of(self, rate: Number) -> str:
+        """A rate for people to read, with no more digits than are known."""
+        return f"{rate:.6g}" if isinstance(self.region, NetworkRegion) else number_text(rate)
 
     def _title(self) -> str:
         sampled = f", sampled from {self.samples} orders" if self.sampled else ""

@@ -205,6 +205,16 @@ def simplest(region: Region) -> Region:
     return (region.exact_region or region) if isinstance(region, NetworkRegion) else region
 
 
+def with_budget(region: Region, above_minimum: Typed) -> Region:
+    """The region at a total above its minimum, by so many packets or by a share such as "10%"."""
+    if not above_minimum:
+        return region
+    least, text = Fraction(region.min_sum_rate), str(above_minimum).strip()
+    if text.endswith("%"):
+        return region.with_sum_rate(least * (1 + to_nonnegative(text[:-1], "above_minimum") / 100))
+    return region.with_sum_rate(least + to_nonnegative(above_minimum, "above_minimum"))
+
+
 def wanting(source: Source, helpers: Iterable[object] | None) -> np.ndarray:
     """Which users want the file: all but the `helpers`."""
     wants = np.ones(len(source.users), bool)

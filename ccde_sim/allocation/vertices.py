@@ -53,7 +53,7 @@ def min_cost(region: Region, weights: PerUser | None = None, any_total: bool = F
     With `any_total` it also chooses the total, which may be more than the fewest transmissions.
 
     >>> import ccde_sim as ccde
-    >>> min_cost(ccde.RateRegion(ccde.load_source("paper")), [1, 9, 9], any_total=True)
+    >>> min_cost(ccde.RateRegion(ccde.load_source("paper")), [1, 1, 9], any_total=True)
     <Allocation min-cost: 3, 1, 0>
     """
     region = simplest(region)

@@ -7,11 +7,11 @@ from typing import Annotated
 import typer
 
 import ccde_sim
-from ccde_sim.cli import check, examples, plot, replay, simulate, solve, sweep
+from ccde_sim.cli import check, examples, merge, plot, replay, simulate, solve, sweep
 from ccde_sim.core.errors import InputError, InputWarning
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for module in (solve, check, simulate, sweep, plot, replay, examples):
+for module in (solve, check, simulate, sweep, merge, plot, replay, examples):
     app.command()(getattr(module, module.__name__.rpartition(".")[2]))
 
 

@@ -12,26 +12,33 @@ def check(
     rates: Annotated[str, typer.Option(metavar="LIST", help="One for each user, such as 2,1,1.")],
     weights: opt.Weights = None,
     explain: Annotated[
-        bool, typer.Option("--explain", help="Also say whether the rates are lex-optimal.")
+        bool,
+        typer.Option("--explain", help="Say if they are lex-optimal, or name the binding cuts."),
     ] = False,
+    links: opt.Links = None,
+    link_keys: opt.LinkKeys = None,
+    channel: opt.Channel = None,
+    helpers: opt.Helpers = None,
+    caps: opt.Caps = None,
+    seed: opt.Seed = 0,
     transpose: opt.Transpose = False,
+    missing: opt.Missing = False,
+    encoding: opt.Encoding = None,
     header: opt.Header = None,
     names: opt.Names = None,
     sheet: opt.Sheet = None,
 ) -> None:
     """Say whether rates achieve omniscience. Exits 1 if not."""
+    options = dict(locals())
     import ccde_sim as ccde
-    from ccde_sim.allocation.flow_engine import FlowEngine
+    from ccde_sim.cli.network_solution import print_bottlenecks
+    from ccde_sim.cli.setting import instance_of, region_of
     from ccde_sim.cli.solution import print_lemma
     from ccde_sim.core.exact import number_text
 
-    FlowEngine.interpret_while_small()
-    loaded = ccde.load_instance(
-        instance, transpose=transpose, header=header, names=names, sheet=sheet
-    )
-    region, given = ccde.RateRegion(loaded.source), opt.items(rates) or []
-    shares = loaded.source.weights(opt.items(weights) or loaded.weights)
-    if problem := region.shortfall(given):
+    loaded, given = instance_of(options), opt.items(rates) or []
+    region = region_of(loaded, options)
+    if problem := getattr(region, "problem", region.shortfall)(given):
         print(f"Not achievable: {problem}.")
         raise typer.Exit(1)
     allocation = ccde.Allocation(region, given)  # type: ignore[arg-type]
@@ -39,5 +46,9 @@ def check(
         f"Achievable: these rates reach omniscience with sum-rate "
         f"{number_text(allocation.sum_rate)} (the minimum is {number_text(region.min_sum_rate)})."
     )
-    if explain:
-        print_lemma(allocation.region, given, shares)
+    if isinstance(allocation.region, ccde.NetworkRegion):
+        print(f"That is on average, and to within {allocation.region.tolerance:.1g}.")
+        if explain:
+            print_bottlenecks(allocation.region)
+    elif explain:
+        print_lemma(allocation.region, given, loaded.source.weights(loaded.weights))

@@ -2,15 +2,11 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from ccde_sim.core.errors import InputError, located, shown
-
-if TYPE_CHECKING:
-    from ccde_sim.experiments.policies import Context
-    from ccde_sim.sources.instances import Instance
+from ccde_sim.core.errors import InputError, shown
 
 POLICY_NAMES = (
     "lex-optimal, greedy, greedy-random, shapley, min-cost, battery-optimal, uncoded or randomized"
@@ -23,6 +19,21 @@ def _text(help: str, metavar: str, *names: str) -> Any:
 
 InstanceFile = Annotated[str, Argument(metavar="INSTANCE", help="A file, or a bundled name.")]
 Folder = Annotated[Path, Argument(metavar="DIR", help="A folder that `ccde sweep` wrote.")]
+Missing = Annotated[bool, Option("--missing", help="In the matrix, 1 means that a user lacks it.")]
+Encoding = Annotated[str | None, _text("A text file's encoding, such as gbk or cp1251.", "NAME")]
+Links = Annotated[
+    str | None, _text("A file, or mesh, line, ring, grid, star or geometric.", "LINKS")
+]
+LinkKeys = Annotated[
+    list[str] | None, _text("For a link model. Repeatable.", "KEY=VALUE", "--link")
+]
+Channel = Annotated[int | None, _text("A k7 trace's channel. Default: the mean of all.", "N")]
+Helpers = Annotated[str | None, _text("Users that send and relay, but need not decode.", "LIST")]
+Caps = Annotated[str | None, _text("The most a user may send: one, or one each.", "LIST")]
+Radios = Annotated[str | None, _text("A radio for each user.", "LIST")]
+Batch = Annotated[str, _text("Packets that are coded together.", "auto|none|N")]
+AnyTotal = Annotated[bool, Option("--any-total", help="Let min-cost choose the total too.")]
+AboveMinimum = Annotated[str | None, _text("A budget above the minimum, such as 2 or 10%.", "RATE")]
 Transpose = Annotated[bool, Option("--transpose", help="The matrix has a row for each packet.")]
 Header = Annotated[bool | None, Option(help="Whether a table's first row holds names.")]
 Names = Annotated[bool | None, Option(help="Whether a table's first column holds names.")]
@@ -53,46 +64,9 @@ def items(text: str | None) -> list[str] | None:
     return [item.strip() for item in re.split(separator, text.strip().rstrip(",;"))]
 
 
-def pairs(where: list[str] | None) -> dict[str, str]:
+def pairs(where: list[str] | None, flag: str = "--where") -> dict[str, str]:
     """KEY=VALUE texts as a table."""
     for text in where or ():
         if "=" not in text:
-            raise InputError(f"--where takes KEY=VALUE, such as users=6, got {shown(text)}")
+            raise InputError(f"{flag} takes KEY=VALUE, got {shown(text)}")
     return {key: value for key, _, value in (text.partition("=") for text in where or ())}
-
-
-def policy_context(
-    instance: "Instance",
-    *,
-    weights: str | None,
-    order: str | None,
-    samples: str | None,
-    battery_j: str | None,
-    radio: str,
-    listen: str,
-    seed: int,
-    **rest: Any,
-) -> "Context":
-    """The options that policies may use, checked even if none does. They win over the file's."""
-    from ccde_sim.core.exact import to_whole
-    from ccde_sim.core.reading import read_document
-    from ccde_sim.core.seeds import to_rng
-    from ccde_sim.experiments.policies import Context
-    from ccde_sim.network.batteries import to_charges
-    from ccde_sim.network.radio import to_radio
-    from ccde_sim.network.settings import to_listen
-
-    source, charges, turns = instance.source, items(battery_j) or instance.battery_j, items(order)
-    from_file = Path(radio).suffix.lower() in (".toml", ".json")
-    with located(radio if from_file else None):
-        device = to_radio(read_document(Path(radio)) if from_file else radio)
-    return Context(
-        to_rng(seed),
-        weights=source.weights(items(weights) or instance.weights),
-        order="random" if turns and [turn.lower() for turn in turns] == ["random"] else turns,
-        battery_j=to_charges(source, charges[0] if charges and len(charges) == 1 else charges),
-        radio=device,
-        listen=to_listen(listen),
-        samples=None if samples is None else to_whole(samples, "--samples", 2),
-        **rest,
-    )

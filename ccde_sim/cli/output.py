@@ -2,11 +2,13 @@
 
 import json
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rich.cells import cell_len
 
 if TYPE_CHECKING:
+    from ccde_sim.experiments.results import Results
     from ccde_sim.network.run import Run
 
 
@@ -29,16 +31,49 @@ def print_json(value: object) -> None:
     print(json.dumps(value))
 
 
+def print_results(results: "Results") -> None:
+    """A sweep's main metrics, how runs failed, and where the report is."""
+    from ccde_sim.experiments.headline import headline
+    from ccde_sim.scenario.keys import key_label
+
+    table, notes = headline(results.scenario, results.summary)
+    print(f"{results.scenario.name}: {notes[0]}")
+    print_table(table.to_dict("list"), len(results.keys) + 1)
+    print(*(f"\n{note}" for note in notes[1:]), end="\n" * (len(notes) > 1))
+    if len(results.failures):
+        print_table(
+            results.failures.rename(columns=key_label).to_dict("list"), len(results.keys) + 2
+        )
+    here, report = Path.cwd(), results.folder / "report.html"
+    print(
+        "\nFigures and tables: "
+        f"{report.relative_to(here) if report.is_relative_to(here) else report}"
+    )
+
+
 def print_run(run: "Run") -> None:
     """A run's code, outcome and users."""
-    print(f"{run.code.plan.allocation.label}: {run.code.describe()}")
+    name = run.allocation.label if run.allocation else run.name
+    how = "followed by guided" if run.allocation else "a scheme"
+    print(f"{name}: {run.code.describe() if run.code else how}")
     columns = run.columns
     keys = ["user", "decoded", "chunks_sent", "frames_sent", "frames_received"]
     keys += ["reports_sent", "repair_chunks_sent"] if run.repair_rounds else []
-    keys += ["transmit_j", "receive_j", "idle_j", "sleep_j", "energy_j", "battery_left_j"]
+    keys += [
+        "transmit_j",
+        "receive_j",
+        "idle_j",
+        "sleep_j",
+        *["compute_j"] * bool(columns["compute_j"].any()),
+        "energy_j",
+        "battery_left_j",
+    ]
     digits = {key: 9 if key == "battery_left_j" else 3 for key in keys if key.endswith("_j")}
     print_table(
         {k: [f"{v:.{digits[k]}g}" for v in columns[k]] if k in digits else columns[k] for k in keys}
     )
     print(f"\n{run.describe()}")
-    print(f"It took {run.duration_s:.6g} s, with {run.repair_rounds} repair round(s).")
+    rounds = f"{run.repair_rounds} repair round(s)" if run.code else f"{run.rounds} round(s)"
+    print(f"It took {run.duration_s:.6g} s, with {rounds}.")
+    if run.omniscient and run.bound:
+        print(f"Users sent {run.sent_rate:.6g} packets, {run.sent_over_bound:.3f} × the bound.")

@@ -1,7 +1,7 @@
 """ccde plot"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -16,6 +16,20 @@ def plot(
         str | None, Option(metavar="KEY", help="A swept key to get a panel for each value.")
     ] = None,
     where: opt.Where = None,
+    curves: Annotated[
+        str | None, Option(metavar="KEY", help="A curve for each of its values.")
+    ] = None,
+    policy: Annotated[
+        list[str] | None,
+        Option("--policy", "--policies", metavar="NAME", help="Only these. Repeatable."),
+    ] = None,
+    versus: Annotated[
+        str | None, Option(metavar="POLICY", help="Paired differences from it.")
+    ] = None,
+    reference: Annotated[str | None, Option(metavar="METRIC|N", help="A dotted line.")] = None,
+    log_x: Annotated[bool | None, Option(help="Default: where x grows by factors.")] = None,
+    log_y: Annotated[bool, Option("--log-y", help="A logarithmic y axis.")] = False,
+    cdf: Annotated[bool, Option("--cdf", help="The distribution of the metric.")] = False,
     format: Annotated[
         list[str] | None,
         Option(metavar="pdf|png|svg|eps", help="Repeatable. Default: pdf and png."),
@@ -32,17 +46,32 @@ def plot(
 
     results, fixed = ccde.load_results(folder), opt.pairs(where)
     formats = [choose(kind, FORMATS, "format") for kind in format or ("pdf", "png")]
-    if not any((x, y, panels, where, format, columns, out)):
+    known = results.scenario.policies
+    policies = [
+        one for text in policy or () for one in ([text] if text in known else text.split(","))
+    ]
+    given = {"curves": curves, "policies": policies, "versus": versus, "reference": reference}
+    options: dict[str, Any] = {
+        key: value for key, value in (given | {"log_y": log_y, "cdf": cdf}).items() if value
+    }
+    options |= {} if log_x is None else {"log_x": log_x}
+    if not any((x, y, panels, where, format, columns, out, options)):
         print(write_report(results))
         return
     if panels is not None:
         others = [key for key in results.keys if key != choose(panels, results.keys, "swept key")]
-        x = x or next((key for key in others if key not in fixed), "policy")
-    if x or y:
+        x = x or next((key for key in others if key not in (*fixed, curves)), "policy")
+    if x or y or options:
         metrics = y or results.scenario.figure.get("y", ["jain"])
-        charts = {
-            "-".join(metrics) + (f"-by-{x}" if x else ""): metric_chart(results, metrics, x, fixed)
-        }
+        words = [
+            *metrics,
+            x and f"by-{x}",
+            curves and f"for-{curves}",
+            versus and f"minus-{versus}",
+            cdf and "cdf",
+        ]
+        name = "-".join(word for word in words if word).replace("/", "_")
+        charts = {name: metric_chart(results, metrics, x, fixed, **options)}
     else:
         charts = standard_charts(results, fixed)
     suffix = "".join(f"-{key}={value}" for key, value in fixed.items()).replace("/", "_")

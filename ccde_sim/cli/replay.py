@@ -35,5 +35,8 @@ def replay(
     else:
         print(f"{again.title}: {again.instance.source.describe()}.")
         print_run(again.run)
-        print(f"instance.toml, code.json, events.csv and users.csv are in {saved}")
+        print(
+            "instance.toml, "
+            f"{'code.json, ' * bool(again.run.code)}events.csv and users.csv are in {saved}"
+        )
     raise Exit(0 if again.run.omniscient else 1)

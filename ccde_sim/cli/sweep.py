@@ -8,33 +8,57 @@ from typer import Argument, Exit, Option
 
 
 def sweep(
-    scenario: Annotated[str, Argument(metavar="SCENARIO", help="A file, or a bundled name.")],
+    scenario: Annotated[
+        str, Argument(metavar="SCENARIO", help="A file, a bundled name, or a folder.")
+    ],
     out: Annotated[Path | None, Option(metavar="DIR", help="Default: results/NAME.")] = None,
     trials: Annotated[int | None, Option(metavar="N", help="Trials for each point.")] = None,
     workers: Annotated[int | None, Option(metavar="N", help="Default: every core.")] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
     ] = None,
+    shard: Annotated[
+        str | None, Option(metavar="K/N", help="Compute one share of the trials; see merge.")
+    ] = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Check the scenario, and estimate time and disk.")
+    ] = False,
 ) -> None:
     """Run a Monte Carlo sweep, or continue one, and draw it."""
     try:
         import ccde_sim as ccde
-        from ccde_sim.cli.output import print_table
-        from ccde_sim.experiments.workers import local_cores
+        from ccde_sim.cli.output import print_results
 
-        count = local_cores() if workers is None and scheduler is None else workers
-        results = ccde.sweep(
-            scenario, out, trials=trials, workers=count, scheduler=scheduler, progress=True
-        )
+        if dry_run:
+            _print_estimate(scenario, trials, workers)
+            return
+        count = "all" if workers is None and scheduler is None else workers
+        options = {"trials": trials, "workers": count, "scheduler": scheduler, "shard": shard}
+        results = ccde.sweep(scenario, out, progress=True, **options)  # type: ignore[arg-type]
     except KeyboardInterrupt:
         print("Stopped. Finished trials are kept, and the same command continues.", file=sys.stderr)
         raise Exit(130) from None
-    from ccde_sim.experiments.headline import headline
+    if shard:
+        print(f"Shard {shard} is in {results.folder}. Join all with: ccde merge DIR... --out DIR")
+    else:
+        print_results(results)
 
-    print(f"{results.scenario.name}: means with 95% intervals")
-    table = headline(results.scenario, results.summary)
-    print_table(table.to_dict("list"), len(results.keys) + 1)
-    failed = results.outcomes[results.outcomes.outcome != "omniscient"]
-    if len(failed):
-        print_table(failed.to_dict("list"), len(results.keys) + 2)
-    print(f"\nFigures and tables: {results.folder / 'report.html'}")
+
+def _print_estimate(scenario: str, trials: int | None, workers: int | None) -> None:
+    from datetime import timedelta
+
+    import ccde_sim as ccde
+    from ccde_sim.core.exact import to_whole
+    from ccde_sim.experiments.workers import local_cores
+
+    study = ccde.load_scenario(scenario, trials=trials)
+    count = local_cores() if workers is None else to_whole(workers, "workers", 1)
+    found = ccde.estimate(study)
+    alone, together = (timedelta(seconds=max(1, round(found.seconds / n))) for n in (1, count))
+    print(
+        f"{study.name} is valid: {len(study.points)} point(s) × {study.trials:,} trials × "
+        f"{len(study.policies)} policies = {found.rows:,} rows."
+    )
+    print(f"Estimated from {found.measured} trials{', before any stop rule' * bool(study.stop)}:")
+    print(f"  time: about {alone} on one core, or {together} on {count} (hours:minutes:seconds)")
+    print(f"  disk: about {found.bytes / 1e6:.2g} MB of rows, besides figures")

@@ -1,5 +1,6 @@
 """A linear code that is known to give every receiver full rank."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -11,7 +12,6 @@ import numpy as np
 from ccde_sim.allocation.allocation import Allocation
 from ccde_sim.allocation.region import RateRegion
 from ccde_sim.coding.field import Field
-from ccde_sim.coding.holdings import Holding, holdings_of
 from ccde_sim.coding.plan import Plan
 from ccde_sim.core.display import html_table
 
@@ -24,14 +24,43 @@ class Generation(NamedTuple):
     coefficients: np.ndarray
 
 
+class CodedBatch(NamedTuple):
+    """The positions of some of the file's packets, and the generations that code them."""
+
+    packets: np.ndarray
+    generations: tuple[Generation, ...]
+
+    @property
+    def split(self) -> int:
+        """Its chunks a packet, which divides the code's."""
+        return len(self.generations) * self.generations[0].split
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Code:
-    """The coded chunks that carry out a plan. Equal generations are one shared object."""
+    """The coded chunks that carry out a plan. Equal generations are one shared object.
+
+    A baseline's code is the first round of the `scheme` of that name, which can go on from it.
+    """
 
     plan: Plan
     field: Field
-    holdings: tuple[Holding, ...]
-    generations: tuple[Generation, ...]
+    batches: tuple[CodedBatch, ...]
+    scheme: str | None = None
+
+    @cached_property
+    def generations(self) -> tuple[Generation, ...]:
+        """Those of all batches."""
+        return tuple(generation for batch in self.batches for generation in batch.generations)
+
+    @cached_property
+    def plain(self) -> bool:
+        """Whether every chunk is a plain one, and no combination."""
+        return all(
+            (np.count_nonzero(g.coefficients, axis=1) == 1).all()
+            and g.coefficients.max(initial=0) <= 1
+            for g in self.generations
+        )
 
     @property
     def users(self) -> tuple[str, ...]:
@@ -46,7 +75,7 @@ class Code:
     @cached_property
     def chunks(self) -> tuple[int, ...]:
         """How many coded chunks each user sends, extra ones included."""
-        return _chunks_by_sender(self.generations, len(self.users))
+        return _chunks_by_sender(self.batches, len(self.users), self.plan.split)
 
     @property
     def extra_chunks(self) -> int:
@@ -68,18 +97,25 @@ class Code:
         return html_table(f"{self.plan.allocation.policy}: {self.describe()}", columns)
 
 
-def _chunks_by_sender(generations: Sequence[Generation], users: int) -> tuple[int, ...]:
-    senders = np.concatenate([generation.senders for generation in generations])
-    return tuple(np.bincount(senders, minlength=users).tolist())
+def _chunks_by_sender(batches: Sequence[CodedBatch], users: int, split: int) -> tuple[int, ...]:
+    counts = np.zeros(users, np.int64)
+    for batch in batches:
+        senders = np.concatenate([generation.senders for generation in batch.generations])
+        counts += np.bincount(senders, minlength=users) * (split // batch.split)
+    return tuple(counts.tolist())
 
 
 def code_from_rows(
-    region: RateRegion, policy: str, field: Field, generations: Sequence[Generation]
+    region: RateRegion,
+    policy: str,
+    field: Field,
+    batches: Sequence[CodedBatch],
+    scheme: str | None = None,
 ) -> Code:
-    """The code of generations that are known to decode, with the plan that they amount to."""
-    split = sum(generation.split for generation in generations)
-    chunks = _chunks_by_sender(generations, len(region.users))
+    """The code of batches that are known to decode, with the plan that they amount to."""
+    split = math.lcm(*(batch.split for batch in batches))
+    chunks = _chunks_by_sender(batches, len(region.users), split)
     rates = tuple(Fraction(count, split) for count in chunks)
     allocation = Allocation(region.with_sum_rate(sum(rates)), rates, policy, check=False)
-    holdings = holdings_of(region.source, field, generations[0].split)
-    return Code(Plan(allocation, split, chunks), field, holdings, tuple(generations))
+    cut = tuple(tuple(batch.packets.tolist()) for batch in batches) if len(batches) > 1 else ()
+    return Code(Plan(allocation, split, chunks, cut), field, tuple(batches), scheme)

@@ -1,20 +1,16 @@
 """Building a code: draw it at random, check every receiver, and repair it row by row."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from ccde_sim.coding.code import Code, Generation
-from ccde_sim.coding.decoder import innovative, lacking
-from ccde_sim.coding.field import get_field
-from ccde_sim.coding.generations import Counts
-from ccde_sim.coding.holdings import Holding, coding_field_bits, holdings_of
+from ccde_sim.coding.code import Code, CodedBatch, Generation
+from ccde_sim.coding.decoders import Decoders
+from ccde_sim.coding.field import Field, get_field
+from ccde_sim.coding.holdings import coding_field_bits, holdings_of
 from ccde_sim.coding.plan import Plan
-from ccde_sim.coding.room import require_code_room
+from ccde_sim.coding.room import require_room
 from ccde_sim.core.errors import InputError, shown
+from ccde_sim.core.progress import Progress
 from ccde_sim.core.seeds import Seed, to_rng
-from ccde_sim.sources.linear import LinearSource
-from ccde_sim.sources.source import Source
 
 _CANDIDATES = 128
 # Redraws without progress before extra chunks are added. A large field always has a code.
@@ -25,93 +21,87 @@ def build_code(plan: Plan, field_bits: int | None = None, seed: Seed = 0) -> Cod
     """A checked linear code over GF(2^field_bits): by default 8, or a linear source's own field.
 
     With more field elements than users it has exactly the planned chunks. In a smaller field it
-    may have `extra_chunks`.
+    may have `extra_chunks`. `seed` draws the coefficients.
+
+    >>> import ccde_sim as ccde
+    >>> build_code(ccde.quantize(ccde.lex_optimal(ccde.RateRegion(ccde.load_source("paper")))))
+    <Code lex-optimal: GF(2^8), split 2 (exact), 1 generation(s), 7 chunks (0 extra)>
     """
     if not isinstance(plan, Plan):
         raise InputError(f"expected a Plan from ccde.quantize, got {shown(plan)}")
-    source, split, rng = plan.source, plan.generation_split, to_rng(seed)
-    field = get_field(coding_field_bits(source, field_bits))
-    rows = sum(plan.chunks) * split // plan.split
+    field, rng = get_field(coding_field_bits(plan.source, field_bits)), to_rng(seed)
+    batches, progress = [], Progress("building the code")
+    for packets, part in zip(plan.batches, plan.parts or [plan]):
+        batches.append(CodedBatch(np.array(packets, np.int64), _generations(part, field, rng)))
+        progress.tell(f"{len(batches)} of {len(plan.batches)} batches")
+    return Code(plan, field, tuple(batches))
+
+
+def _generations(plan: Plan, field: Field, rng: np.random.Generator) -> tuple[Generation, ...]:
+    source, split = plan.source, plan.generation_split
+    size = sum(plan.chunks) * split // plan.split
     # One generation first: finding the distinct ones is itself slow for a code past the limit.
-    require_room(source, split, rows, 1, field.bits)
-    require_room(source, split, rows, len(plan.generations), field.bits)
-    holdings = holdings_of(source, field, split)
-    generations = []
-    for counts, copies in plan.generations.items():
-        generations += [Generation(split, *_search(holdings, counts, rng))] * copies
-    return Code(plan, field, holdings, tuple(generations))
+    require_room(source, split, size, 1, field.bits)
+    distinct = len(plan.generations)
+    require_room(source, split, size, distinct, field.bits)
+    holdings, users = holdings_of(source, field), len(source.users)
+    decoders = Decoders(field, holdings, split, distinct)
+    senders = np.tile(np.arange(users), distinct).repeat(np.ravel(list(plan.generations)))
+    rows = decoders.random_rows(senders, rng)
+    places, everyone = np.arange(distinct).repeat(size), np.ones((1, users), bool)
+    decoders.hear(places, 0 * places, rows, decoders.blank(len(rows))[1], everyone)
+    failed, generations = decoders.short.any(axis=1), []
+    for place, copies in enumerate(plan.generations.values()):
+        own = senders[place * size : (place + 1) * size], rows[place * size : (place + 1) * size]
+        if failed[place]:
+            own = _repaired(Decoders(field, holdings, split), *own, decoders.short[place], rng)
+        generations += [Generation(split, *own)] * copies
+    return tuple(generations)
 
 
-def require_room(source: Source, split: int, rows: int, distinct: int, field_bits: int) -> None:
-    """Refuse a code whose `distinct` generations, each of `rows` chunks, would not fit."""
-    columns, linear = int(source.total_entropy) * split, isinstance(source, LinearSource)
-    require_code_room(len(source.users), columns, rows, distinct, field_bits, linear)
-
-
-def _search(
-    holdings: Sequence[Holding], counts: Counts, rng: np.random.Generator
+def _repaired(
+    start: Decoders,
+    senders: np.ndarray,
+    rows: np.ndarray,
+    short: np.ndarray,
+    rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    senders = np.arange(len(counts)).repeat(counts)
-    rows = _random_rows(holdings, senders, rng)
-    short = np.array([lacking(holding, rows) for holding in holdings])
-    large = holdings[0].field.order > len(holdings)
-    stalled = 0
+    large, stalled = start.field.order > start.users, 0
     while short.any() and stalled < (_PATIENCE_LARGE_FIELD if large else _PATIENCE_SMALL_FIELD):
         before = short.sum()
-        row = _spare_row(holdings, senders, rows, rng.choice(short.nonzero()[0]), rng)
+        row = _spare_row(start, senders, rows, rng.choice(short.nonzero()[0]), rng)
         # The old row competes too, and last, so that nothing is lost and ties move on.
-        candidates = np.vstack([holdings[senders[row]].random_rows(rng, _CANDIDATES), rows[row]])
-        best, short = _best(holdings, np.delete(rows, row, axis=0), candidates)
+        candidates = np.vstack(
+            [start.random_rows(np.full(_CANDIDATES, senders[row]), rng), rows[row]]
+        )
+        best, short = _best(start, np.delete(rows, row, axis=0), candidates)
         rows[row] = candidates[best]
         stalled = 0 if short.sum() < before else stalled + 1
     while short.any():
-        lightest = np.argsort(np.bincount(senders, minlength=len(counts)), kind="stable")
-        offering = lightest.repeat(-(-4 * _CANDIDATES // len(counts)))
-        candidates = _random_rows(holdings, offering, rng)
-        best, after = _best(holdings, rows, candidates)
+        lightest = np.argsort(np.bincount(senders, minlength=start.users), kind="stable")
+        offering = lightest.repeat(-(-4 * _CANDIDATES // start.users))
+        candidates = start.random_rows(offering, rng)
+        best, after = _best(start, rows, candidates)
         if after.sum() < short.sum():
             senders, rows = np.append(senders, offering[best]), np.vstack([rows, candidates[best]])
             short = after
     return senders, rows
 
 
-def _random_rows(
-    holdings: Sequence[Holding], senders: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """A uniformly random row from each of `senders`."""
-    rows = holdings[0].field.random(rng, len(senders), holdings[0].columns)
-    rows *= np.array([holding.is_known for holding in holdings]).take(senders, axis=0)
-    for sender, holding in enumerate(holdings):
-        if holding.mix is not None:
-            own = senders == sender
-            rows[own] = holding.rows(rows[own].take(holding.known, axis=1))
-    return rows
-
-
 def _spare_row(
-    holdings: Sequence[Holding],
-    senders: np.ndarray,
-    rows: np.ndarray,
-    receiver: int,
-    rng: np.random.Generator,
+    start: Decoders, senders: np.ndarray, rows: np.ndarray, receiver: int, rng: np.random.Generator
 ) -> int:
     """A row that a receiver can do without, if possible from a sender that has news for it."""
-    order = rng.permutation((senders != receiver).nonzero()[0])
-    probes = _random_rows(holdings, senders[order], rng)
-    heard = np.arange(2 * len(order)) < len(order)
-    needed, helpful = innovative(
-        holdings[receiver], np.vstack([rows[order], probes]), heard
-    ).reshape(2, -1)
+    order, trial = rng.permutation((senders != receiver).nonzero()[0]), start.without_payloads()
+    needed = trial.tell_all(rows[order])[:, receiver]
+    helpful = trial.tell_all(start.random_rows(senders[order], rng), keep=False)[:, receiver]
     return int(order[np.argmax(2 * ~needed + helpful)])
 
 
-def _best(
-    holdings: Sequence[Holding], rows: np.ndarray, candidates: np.ndarray
-) -> tuple[int, np.ndarray]:
+def _best(start: Decoders, rows: np.ndarray, candidates: np.ndarray) -> tuple[int, np.ndarray]:
     """The first candidate that helps most receivers, and what each would then lack."""
-    together = np.vstack([rows, candidates])
-    heard = np.arange(len(together)) < len(rows)
-    new = np.array([innovative(holding, together, heard) for holding in holdings])
-    best = int(new[:, len(rows) :].sum(axis=0).argmax())
-    unknowns = np.array([len(holding.missing) for holding in holdings])
-    return best, unknowns - new[:, : len(rows)].sum(axis=1) - new[:, len(rows) + best]
+    trial = start.without_payloads()
+    trial.tell_all(rows)
+    new = trial.tell_all(candidates, keep=False)
+    best = int(new.sum(axis=1).argmax())
+    return best, trial.short[0] - new[best]

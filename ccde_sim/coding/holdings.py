@@ -1,9 +1,10 @@
-"""What each user holds of one generation, in the form that encoders and decoders need."""
+"""What each user starts with, in the form that encoders and decoders need."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ccde_sim.coding import kernels
-from ccde_sim.coding.field import Field, padded
+from ccde_sim.coding.field import Field
 from ccde_sim.core.errors import InputError
 from ccde_sim.core.fields import binary_degree
 from ccde_sim.sources.linear import LinearSource
@@ -11,46 +12,11 @@ from ccde_sim.sources.packet import PacketSource
 from ccde_sim.sources.source import Source
 
 
-class Holding:
-    """A user holds the combinations chunks[known] + mix · chunks[missing].
+class Holdings(NamedTuple):
+    """The packets `held` by each user, or for a linear source each user's `rows`."""
 
-    One that holds plain packets has no `mix`. A *row* is the coefficients of a coded chunk.
-    """
-
-    def __init__(self, field: Field, is_known: np.ndarray, mix: np.ndarray | None = None) -> None:
-        self.field, self.is_known, self.mix = field, is_known, mix
-        self.known, self.missing = is_known.nonzero()[0], (~is_known).nonzero()[0]
-        self.columns = len(is_known)
-
-    def share(self, chunks: np.ndarray) -> np.ndarray:
-        """What this user starts with, out of all the generation's chunks."""
-        held = chunks.take(self.known, axis=0)
-        if self.mix is not None:
-            held ^= self.field.multiply(self.mix, chunks[self.missing])
-        return held
-
-    def rows(self, recipes: np.ndarray) -> np.ndarray:
-        """The rows that combine the held combinations with these factors."""
-        rows = np.zeros((len(recipes), self.columns), self.field.dtype)
-        rows[:, self.known] = recipes
-        if self.mix is not None:
-            rows[:, self.missing] = self.field.multiply(recipes, self.mix)
-        return rows
-
-    def random_rows(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        """Uniformly random rows that this user can send."""
-        return self.rows(self.field.random(rng, count, len(self.known)))
-
-    def combine(self, rows: np.ndarray, held: np.ndarray) -> np.ndarray:
-        """The part of each row's payload that the held combinations make up."""
-        return self.field.combine(rows, self.known, held)
-
-    def unknown(self, rows: np.ndarray, spare_columns: int = 0) -> np.ndarray:
-        """What the rows say about the missing chunks, padded for elimination."""
-        work = kernels.take(rows, self.missing, padded(len(self.missing) + spare_columns))
-        if self.mix is not None:
-            work[:, : len(self.missing)] ^= self.combine(rows, self.mix)
-        return work
+    held: np.ndarray
+    rows: tuple[np.ndarray, ...] | None = None
 
 
 def coding_field_bits(source: Source, field_bits: int | None) -> int:
@@ -83,20 +49,16 @@ def file_basis(source: Source, field: Field) -> tuple[np.ndarray, np.ndarray] | 
     return None
 
 
-def holdings_of(source: Source, field: Field, split: int) -> tuple[Holding, ...]:
-    """Each user's holding in a generation. Column packet × split + i is a packet's i-th chunk."""
+def holdings_of(source: Source, field: Field, packets: np.ndarray | None = None) -> Holdings:
+    """What the users hold of the file, or of the batch of these plain `packets`."""
     if isinstance(source, PacketSource):
-        held = source.matrix.repeat(split, axis=1)
-        return tuple(Holding(field, row) for row in held)
+        return Holdings(source.matrix if packets is None else source.matrix.take(packets, axis=1))
     assert isinstance(source, LinearSource)
     basis = file_basis(source, field)
-    holdings = []
-    for rows in source.rows:
-        reduced, pivots = field.echelon(rows if basis is None else rows[:, basis[1]])
-        is_pivot = np.isin(np.arange(reduced.shape[1]), pivots)
-        mix = by_chunks(reduced[:, ~is_pivot], split)
-        holdings.append(Holding(field, is_pivot.repeat(split), mix))
-    return tuple(holdings)
+    rows = tuple(
+        (own if basis is None else own[:, basis[1]]).astype(field.dtype) for own in source.rows
+    )
+    return Holdings(np.zeros((len(rows), int(source.total_entropy)), bool), rows)
 
 
 def by_chunks(matrix: np.ndarray, split: int) -> np.ndarray:

@@ -56,37 +56,27 @@ def multiply(a: np.ndarray, b: np.ndarray, table: np.ndarray, out: np.ndarray) -
                     _copy(tail[row - r0], out[row, left:], width - left)
 
 
-@kernel(simd)
+@kernel(simd, allocates=False)
 def eliminate(
-    work: np.ndarray,
-    columns: int,
-    usable: np.ndarray,
-    leads: np.ndarray,
-    done: int,
-    upwards: bool,
-    table: np.ndarray,
-    inverses: np.ndarray,
+    work: np.ndarray, columns: int, leads: np.ndarray, table: np.ndarray, inverses: np.ndarray
 ) -> int:
-    """See `Field.eliminate`. An empty `usable` stands for all rows."""
+    """Reduce `work` in place, and return its rank. `leads` gets each row's pivot, or -1."""
     rows, width = work.shape
     rank = 0
     for row in range(rows):
-        if row >= done:
-            lead = 0 if rank < columns else columns
-            while lead < columns and work[row, lead] == 0:
-                lead += 1
-            leads[row] = lead if lead < columns else -1
-        lead = leads[row]
-        if lead < 0 or (len(usable) and not usable[row]):
+        lead = 0 if rank < columns else columns
+        while lead < columns and work[row, lead] == 0:
+            lead += 1
+        leads[row] = lead if lead < columns else -1
+        if lead == columns:
             continue
         rank += 1
         first = lead - lead % LANES
-        if row >= done:
-            factor = inverses[work[row, lead]] ^ 1  # v + (f + 1)·v is f·v.
-            for left in range(first, width, LANES):
-                vector = load(work, row, left)
-                store(work, row, left, add_product(vector, table, factor, vector))
-        for other in range(0 if upwards else max(done, row + 1), rows):
+        factor = inverses[work[row, lead]] ^ 1  # v + (f + 1)·v is f·v.
+        for left in range(first, width, LANES):
+            vector = load(work, row, left)
+            store(work, row, left, add_product(vector, table, factor, vector))
+        for other in range(rows):
             factor = work[np.uint64(other), np.uint64(lead)]
             if factor and other != row:
                 for left in range(first, width, LANES):
@@ -95,55 +85,6 @@ def eliminate(
                     )
                     store(work, other, left, total)
     return rank
-
-
-@kernel(simd)
-def combine(rows: np.ndarray, columns: np.ndarray, b: np.ndarray, table: np.ndarray) -> np.ndarray:
-    """rows[:, columns] · b."""
-    out = np.empty((len(rows), b.shape[1]), b.dtype)
-    multiply(take(rows, columns, len(columns)), b, table, out)
-    return out
-
-
-@kernel(simd)
-def solve(
-    work: np.ndarray,
-    rows: np.ndarray,
-    payloads: np.ndarray,
-    is_known: np.ndarray,
-    held: np.ndarray,
-    out: np.ndarray,
-    table: np.ndarray,
-    inverses: np.ndarray,
-) -> int:
-    """See `Field.solve`."""
-    known, missing = np.flatnonzero(is_known), np.flatnonzero(~is_known)
-    unknowns, width, leads = len(missing), held.shape[1], np.empty(len(work), np.int64)
-    explained = combine(rows, known, held, table)
-    for row in range(len(work)):
-        target, heard, part = work[row, unknowns:], payloads[row], explained[row]
-        for position in range(width):
-            target[position] = heard[position] ^ part[position]
-    every = is_known[:0]
-    rank = eliminate(work, unknowns, every, leads, np.int64(0), np.bool_(True), table, inverses)
-    if rank == unknowns:
-        for row in range(len(work)):
-            if leads[row] >= 0:
-                _copy(work[row, unknowns:], out[missing[leads[row]]], width)
-        for row in range(len(known)):
-            _copy(held[row], out[known[row]], width)
-    return unknowns - rank
-
-
-@kernel()
-def take(rows: np.ndarray, columns: np.ndarray, width: int) -> np.ndarray:
-    """rows[:, columns], padded with zeros to `width`."""
-    taken = np.zeros((len(rows), width), rows.dtype)
-    for row in range(len(rows)):
-        source, target = rows[row], taken[row]
-        for position in range(len(columns)):
-            target[position] = source[np.uint64(columns[position])]
-    return taken
 
 
 @kernel()

@@ -9,23 +9,45 @@ from ccde_sim.allocation import fairness
 from ccde_sim.allocation.allocation import Allocation
 from ccde_sim.allocation.decomposition import Objective, decompose
 from ccde_sim.allocation.engine import Bounds
+from ccde_sim.allocation.network_region import NetworkRegion, paper_region
+from ccde_sim.allocation.region import RateRegion
+from ccde_sim.coding.batches import batches_for, deal, make_totals_whole, to_batch
 from ccde_sim.coding.generations import Counts, share_time
 from ccde_sim.core import limits
 from ccde_sim.core.display import html_table
 from ccde_sim.core.errors import InputError, folded, shown
 from ccde_sim.core.exact import to_whole
+from ccde_sim.sources.packet import PacketSource
 from ccde_sim.sources.source import Source
 
 MAX_SPLIT = 64
+_MOST_ADDED = Fraction(1, 100)
+# The last batch rounds its total up rather than have larger generations than this.
+_MOST_COLUMNS = 2048
 
 
 @dataclass(frozen=True, repr=False)
 class Plan:
-    """Each packet is cut into `split` chunks, and each user sends its `chunks` coded ones."""
+    """Each packet is cut into `split` chunks, and each user sends its `chunks` coded ones.
+
+    A large file is `cut` into batches, each with a plan of its own among the `parts`.
+    """
 
     allocation: Allocation
     split: int
     chunks: Counts
+    cut: tuple[tuple[int, ...], ...] = ()
+    parts: tuple["Plan", ...] = ()
+
+    @property
+    def batches(self) -> tuple[tuple[int, ...], ...]:
+        """The positions of each batch's packets. A file that stays whole is one batch."""
+        return self.cut or (tuple(range(int(self.source.total_entropy))),)
+
+    @property
+    def added(self) -> Fraction:
+        """The traffic beyond the allocation's, in packets, that rounding and batches add."""
+        return Fraction(sum(self.chunks), self.split) - Fraction(self.allocation.sum_rate)
 
     @property
     def source(self) -> Source:
@@ -40,7 +62,14 @@ class Plan:
     @property
     def rounding(self) -> Fraction:
         """The furthest that any user's rate was moved, in packets."""
-        return max(abs(new - Fraction(old)) for new, old in zip(self.rates, self.allocation.rates))
+        pairs = zip(self.chunks, self.allocation.rates)
+        moved = [
+            (new, old) for new, old in pairs if new * old.denominator != old.numerator * self.split
+        ]  # type: ignore[union-attr]
+        return max(
+            (abs(Fraction(new, self.split) - Fraction(old)) for new, old in moved),
+            default=Fraction(0),
+        )
 
     @property
     def exact(self) -> bool:
@@ -62,12 +91,18 @@ class Plan:
         """Achievable chunk counts at `generation_split`, and how many generations have each."""
         count = self.split // self.generation_split
         bounds = _bounds(self.source, self.generation_split, sum(self.chunks) // count)
-        return share_time(self.allocation.region, bounds, self.chunks, count)
+        return share_time(
+            paper_region(self.allocation.region, "a plan"), bounds, self.chunks, count
+        )
 
     def describe(self) -> str:
-        """The split, and how far it rounds."""
+        """The split, how far it rounds, and what batches add."""
         moved = "exact" if self.exact else f"rounded by up to {float(self.rounding):.3g} packet"
-        return f"split {self.split} ({moved})"
+        text = f"split {self.split} ({moved})"
+        if self.cut:
+            share = float(self.added / (self.allocation.sum_rate or 1))
+            text += f", {len(self.cut)} batches that add {share:.2%} of traffic"
+        return text
 
     def __repr__(self) -> str:
         return f"<Plan {self.allocation.policy}: {self.describe()}, chunks {self.chunks}>"
@@ -88,12 +123,20 @@ def to_split(value: object) -> int | str:
     return split
 
 
-def quantize(allocation: Allocation, split: int | str = "auto", max_split: int = MAX_SPLIT) -> Plan:
+def quantize(
+    allocation: Allocation,
+    split: int | str = "auto",
+    max_split: int = MAX_SPLIT,
+    batch: int | str = "auto",
+) -> Plan:
     """⌈split × sum_rate⌉ whole chunks that still achieve omniscience.
 
     A lex-optimal allocation becomes the fairest such vector, and any other the nearest. "exact"
     is the least split that needs no rounding. So is "auto", unless that is above `max_split`:
     then it is the largest multiple of the sum-rate's denominator that fits.
+
+    `batch` is "none", packets a batch, or "auto". That cuts files of more than 400 packets into
+    batches that add at most 1% of traffic; unless the split is "auto", they change no count.
 
     >>> import ccde_sim as ccde
     >>> quantize(ccde.lex_optimal(ccde.RateRegion(ccde.load_source("paper"), 4), [4, 2, 1]))
@@ -102,6 +145,11 @@ def quantize(allocation: Allocation, split: int | str = "auto", max_split: int =
     if not isinstance(allocation, Allocation):
         raise InputError(f"expected what a policy returns, an Allocation, got {shown(allocation)}")
     region = allocation.region
+    if isinstance(region, NetworkRegion):
+        raise InputError(
+            "rates on a network are averages that no fixed code achieves; "
+            "pass the allocation itself to ccde.simulate"
+        )
     if not region.source.exact:
         raise InputError(
             "this source's rates are floats in bits, with no packets to cut into chunks or to "
@@ -110,6 +158,7 @@ def quantize(allocation: Allocation, split: int | str = "auto", max_split: int =
     rates, total = [Fraction(rate) for rate in allocation.rates], Fraction(region.sum_rate)
     exact = math.lcm(*(rate.denominator for rate in rates))
     size, most = to_split(split), to_whole(max_split, "max_split", 1, limits.SPLIT)
+    free, batching = size == "auto", to_batch(batch)
     if isinstance(size, str):
         fitting = max(1, most // total.denominator) * total.denominator
         size = exact if size == "exact" or exact <= most else fitting
@@ -117,8 +166,54 @@ def quantize(allocation: Allocation, split: int | str = "auto", max_split: int =
             size, limits.SPLIT, "chunks a packet", "give a split, which rounds the rates"
         )
     if size % exact:
-        rates = _rounded(allocation, rates, size, math.ceil(total * size))
-    return Plan(allocation, size, tuple(r.numerator * size // r.denominator for r in rates))
+        objective = _nearest_or_fairest(allocation, rates, size)
+        rates = _whole_rates(region, objective, size, math.ceil(total * size))
+    whole = Plan(allocation, size, tuple(r.numerator * size // r.denominator for r in rates))
+    count = batches_for(region.source, batching)
+    while count > 1:
+        plan = _in_batches(whole, count, free, pinned=batching != "auto")
+        cheap = plan.added <= _MOST_ADDED * total if free else plan.chunks == whole.chunks
+        if cheap or batching != "auto":
+            return plan
+        count //= 2
+    return whole
+
+
+def _in_batches(whole: Plan, count: int, free: bool, pinned: bool) -> Plan:
+    """Batches whose chunks add up to those of `whole`, as nearly as their own regions allow.
+
+    All but the last send whole packets, and if the split is `free` they are not split at all.
+    The sizes stay within a `pinned` limit.
+    """
+    region, split = paper_region(whole.allocation.region, "a plan"), whole.split
+    matrix, users = region.source.matrix, region.users  # type: ignore[attr-defined]
+    batches = deal(matrix, count)
+    if not pinned:
+        make_totals_whole(batches, matrix, region.with_sum_rate(region.min_sum_rate).blocks)
+    regions = [RateRegion(PacketSource.from_matrix(matrix[:, one], users)) for one in batches]
+    least = [part.min_integer_sum_rate for part in regions]
+    spare = max(0, math.floor(sum(whole.rates)) - sum(least))
+    sent, dealt, parts = [Fraction(0)] * len(users), 0, []
+    for place, part in enumerate(regions):
+        dealt += len(batches[place])
+        due = [rate * dealt / matrix.shape[1] - done for rate, done in zip(whole.rates, sent)]
+        unit, total = 1, Fraction(least[place] + (spare + place) // count)
+        if place == count - 1:
+            unit, total = (
+                split,
+                Fraction(math.ceil(max(sum(due), part.min_sum_rate) * split), split),
+            )
+            if free and total.denominator * len(batches[place]) > _MOST_COLUMNS:
+                total = Fraction(math.ceil(total))
+        part = part.with_sum_rate(total)
+        objective = Objective.of([Fraction(1)] * len(users), [-rate for rate in due], unit)
+        rates = _whole_rates(part, objective, unit, int(total * unit))
+        own = unit if free else split
+        allocation = Allocation(part, tuple(rates), whole.allocation.policy, check=False)
+        parts.append(Plan(allocation, own, tuple(int(rate * own) for rate in rates)))
+        sent = [done + rate for done, rate in zip(sent, rates)]
+    cut = tuple(tuple(one.tolist()) for one in batches)
+    return Plan(whole.allocation, split, tuple(int(r * split) for r in sent), cut, tuple(parts))
 
 
 def _bounds(source: Source, split: int, chunks: int) -> Bounds:
@@ -128,14 +223,16 @@ def _bounds(source: Source, split: int, chunks: int) -> Bounds:
     return Bounds(split, int(slack))
 
 
-def _rounded(
-    allocation: Allocation, rates: list[Fraction], split: int, total: int
-) -> list[Fraction]:
-    region, everyone = allocation.region, tuple(range(len(rates)))
+def _nearest_or_fairest(allocation: Allocation, rates: list[Fraction], split: int) -> Objective:
     if allocation.weights is None:
-        objective = Objective.of([Fraction(1)] * len(rates), [-rate for rate in rates], split)
-    else:
-        objective = Objective.of(allocation.weights, allocation.offsets, split)
-    bounds = _bounds(region.source, split, total)
+        return Objective.of([Fraction(1)] * len(rates), [-rate for rate in rates], split)
+    return Objective.of(allocation.weights, allocation.offsets, split)
+
+
+def _whole_rates(
+    region: RateRegion, objective: Objective, split: int, total: int
+) -> list[Fraction]:
+    """The best rates in whole chunks, `total` of them in all."""
+    everyone, bounds = tuple(range(len(region.users))), _bounds(region.source, split, total)
     rounded = decompose(region.engine, bounds, objective, True, everyone, total)
     return [rounded[user] for user in everyone]

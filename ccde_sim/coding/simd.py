@@ -5,13 +5,15 @@ form, and the dtype of the table tells the compiler which path to emit:
 
 - gfni: an 8×8 bit matrix, for one affine instruction;
 - avx2: the images of the low and the high nibbles, for two byte shuffles;
+- neon: the same images, for ARM's two table look-ups;
 - portable: the image of each bit, for masks and XORs that any CPU can vectorize.
 
 Symbols of two bytes are held as a plane of low bytes and a plane of high bytes, with four maps.
 """
 
+import platform
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numba
@@ -21,7 +23,7 @@ from numba.core import cgutils, codegen, types
 from numba.extending import intrinsic, models, register_model
 
 LANES = 64
-PATHS = {"gfni": {"gfni", "avx2"}, "avx2": {"avx2"}, "portable": set[str]()}
+PATHS = {"gfni": {"gfni", "avx2"}, "avx2": {"avx2"}, "neon": {"neon"}, "portable": set[str]()}
 _BYTE, _WORD = ir.IntType(8), ir.IntType(32)
 
 
@@ -30,7 +32,11 @@ def cpu_features() -> set[str]:
     """What Numba may emit here."""
     listed = numba.config.CPU_FEATURES
     listed = codegen.get_host_cpu_features() if listed is None else listed
-    return {feature[1:] for feature in listed.split(",") if feature.startswith("+")}
+    features = {feature[1:] for feature in listed.split(",") if feature.startswith("+")}
+    # Every 64-bit ARM has NEON, though LLVM lists no features on some. The 32-bit one differs.
+    return features - {"neon"} | (
+        {"neon"} if platform.machine().lower() in ("arm64", "aarch64") else set()
+    )
 
 
 def usable_paths() -> list[str]:
@@ -49,7 +55,7 @@ def encode_maps(images: np.ndarray, path: str) -> np.ndarray:
     nibbles = np.zeros((*images.shape[:-1], 2, 16), np.uint8)
     for bit in range(4):
         nibbles[..., 1 << bit : 2 << bit] = nibbles[..., : 1 << bit] ^ images[..., bit::4, None]
-    return nibbles
+    return nibbles.view(np.int8) if path == "neon" else nibbles
 
 
 class Vector(types.Type):
@@ -102,12 +108,12 @@ def _gfni(builder: Any, maps: Any, index: int, plane: Any) -> Any:
     return _join(builder, [_call(builder, name, part, matrix, _BYTE(0)) for part in parts])
 
 
-def _avx2(builder: Any, maps: Any, index: int, plane: Any) -> Any:
-    low, high = (_repeated(builder, maps, 2 * index + half, 16, 32) for half in (0, 1))
-    name, parts = "llvm.x86.avx2.pshuf.b", []
-    for part in _cut(builder, plane, 32):
-        of_low = _call(builder, name, low, builder.and_(part, part.type([15] * 32)))
-        of_high = _call(builder, name, high, builder.lshr(part, part.type([4] * 32)))
+def _by_nibbles(look_up: str, width: int, builder: Any, maps: Any, index: int, plane: Any) -> Any:
+    low, high = (_repeated(builder, maps, 2 * index + half, 16, width) for half in (0, 1))
+    parts = []
+    for part in _cut(builder, plane, width):
+        of_low = _call(builder, look_up, low, builder.and_(part, part.type([15] * width)))
+        of_high = _call(builder, look_up, high, builder.lshr(part, part.type([4] * width)))
         parts.append(builder.xor(of_low, of_high))
     return _join(builder, parts)
 
@@ -122,7 +128,13 @@ def _portable(builder: Any, maps: Any, index: int, plane: Any) -> Any:
     return total
 
 
-_BY_TABLE_BITS: dict[int, Callable[..., Any]] = {64: _gfni, 8: _avx2, 32: _portable}
+# By the table's dtype: what emits a product, and the entries that each map takes.
+_EMITTERS: dict[Any, tuple[Callable[..., Any], int]] = {
+    types.uint64: (_gfni, 1),
+    types.uint8: (partial(_by_nibbles, "llvm.x86.avx2.pshuf.b", 32), 32),
+    types.int8: (partial(_by_nibbles, "llvm.aarch64.neon.tbl1.v16i8", 16), 32),
+    types.uint32: (_portable, 8),
+}
 
 
 def _pointer(context: Any, builder: Any, kinds: Sequence[Any], values: Sequence[Any]) -> Any:
@@ -161,13 +173,30 @@ def store(typing: Any, array: Any, row: Any, column: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def is_zero(typing: Any, vector: Any) -> Any:
+    """Whether all 64 symbols are zero."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        words = ir.VectorType(ir.IntType(64), LANES * vector.planes // 8)
+        kind, name = (
+            ir.FunctionType(words.element, [words]),
+            f"llvm.vector.reduce.or.v{words.count}i64",
+        )
+        reduce = cgutils.get_or_insert_function(builder.module, kind, name)
+        together = builder.call(reduce, [builder.bitcast(values[0], words)])
+        return builder.icmp_unsigned("==", together, words.element(0))
+
+    return types.boolean(vector), emit
+
+
+@intrinsic
 def add_product(typing: Any, total: Any, table: Any, factor: Any, vector: Any) -> Any:
     """total + factor × vector, where table[factor] holds the factor's maps.
 
     For a single plane of two-byte symbols, pass 2 × factor + plane.
     """
-    apply = _BY_TABLE_BITS[table.dtype.bitwidth]
-    row_size = vector.planes * total.planes * {64: 1, 8: 32, 32: 8}[table.dtype.bitwidth]
+    apply, map_size = _EMITTERS[table.dtype]
+    row_size = vector.planes * total.planes * map_size
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         start = context.make_array(table)(context, builder, values[1]).data

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ccde_sim.core.errors import InputError, shown
+from ccde_sim.core.errors import InputError, folded, shown
 
 Typed: TypeAlias = int | float | str | Fraction | Decimal
 Number: TypeAlias = Fraction | float
@@ -124,6 +124,13 @@ def to_whole(value: object, what: str, least: int = 0, most: int | None = None) 
         span = f"of at least {least}" if most is None else f"from {least} to {most:,}"
         raise InputError(f"{what} must be a whole number {span}, got {shown(value)}")
     return int(number)
+
+
+def to_bool(value: Any, what: str) -> bool:
+    """true or false, in any usual spelling."""
+    if folded(value) not in ("true", "yes", "1", "false", "no", "0"):
+        raise InputError(f"{what} must be true or false, got {shown(value)}")
+    return folded(value) in ("true", "yes", "1")
 
 
 def is_list(value: object) -> bool:

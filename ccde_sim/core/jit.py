@@ -69,14 +69,19 @@ class _ForgivingCache(caching.FunctionCache):
             Path(self._cache_file._index_path).unlink()
 
 
-def kernel(*uses: ModuleType) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Decorator that compiles a function. `uses` are the other modules whose code it calls."""
+def kernel(
+    *uses: ModuleType, allocates: bool = True
+) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Decorator that compiles a function. `uses` are the other modules whose code it calls.
+
+    One that `allocates` nothing need not count references, which saves much of its time.
+    """
     # Numba's cache watches only the function's own file, so the others go into its name.
     stamp = zlib.crc32(b"".join(Path(inspect.getfile(module)).read_bytes() for module in uses))
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         function.__qualname__ = f"{function.__name__}_{stamp:x}"
-        compiled = numba.njit(nogil=True, no_cfunc_wrapper=True)(function)
+        compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, _nrt=allocates)(function)
         with suppress(RuntimeError):  # No folder is writable: compile in each process instead.
             compiled._cache = _ForgivingCache(function)
         return compiled

@@ -1,1 +1,1 @@
-"""What holds on average: scenarios, trials, workers, the store and statistics."""
+"""What holds on average? Trials, workers, the store, and statistics."""

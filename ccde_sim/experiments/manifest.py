@@ -1,23 +1,22 @@
-"""manifest.json: which scenario a results folder belongs to, and what computed it."""
+"""manifest.json: which study a results folder belongs to, and what computed it."""
 
 import json
-import platform
-import warnings
 from collections.abc import Callable, Iterator, Mapping
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ccde_sim.core.errors import InputError, InputWarning, located, shown
+from ccde_sim.core.errors import InputError, located, shown
 from ccde_sim.core.reading import read_document, require_format
 from ccde_sim.core.writing import write_file
-from ccde_sim.experiments.functions import Absent
-from ccde_sim.experiments.scenario import Scenario
-from ccde_sim.experiments.scenario_file import from_document
+from ccde_sim.scenario.file import from_document
+from ccde_sim.scenario.fingerprints import Absent
+from ccde_sim.scenario.inputs import is_reference
+from ccde_sim.scenario.keys import stored_or_text
+from ccde_sim.scenario.scenario import REVISION, Scenario
 
-FORMAT = 1
+FORMAT = 2
 NAME = "manifest.json"
-_OUTPUTS = ("parts", "figures", "summary.csv", "summary.tex", "differences.csv", "report.html")
+OUTPUTS = ("parts", "figures", "summary.csv", "summary.tex", "differences.csv", "report.html")
 
 
 def read_manifest(
@@ -33,60 +32,108 @@ def read_manifest(
             isinstance(manifest.get(k), dict) for k in ("scenario", "functions", "versions")
         ):
             raise InputError("this is not a sweep's manifest; restore it, or choose another folder")
-        absent = {name: Absent(name, mark) for name, mark in manifest["functions"].items()}
-        return from_document(manifest["scenario"], {}, {**absent, **(functions or {})}), manifest
-
-
-def claim(folder: Path, scenario: Scenario) -> None:
-    """Write the manifest, unless the folder holds another scenario's results."""
-    versions = {name: version(name) for name in ("ccde-sim", "numpy", "numba", "simpy", "pyarrow")}
-    versions["python"] = platform.python_version()
-    functions = scenario.fingerprints()
-    if (folder / NAME).exists():
-        stored, manifest = read_manifest(folder)
-        if found := list(_differences(stored, manifest["functions"], scenario)):
+        if (revision := manifest.get("revision", 1)) > REVISION:
             raise InputError(
-                f"{folder} holds results of a different scenario ({'; '.join(found[:4])}); "
-                "choose another folder with --out, or delete this one"
+                f"revision {revision} of the model is newer than this one; upgrade ccde-sim"
             )
-        # Parts of a policy that has left the list stay on disk, and so must its fingerprint.
-        functions = manifest["functions"] | functions
-        for name in ("ccde-sim", "numpy"):
-            if (earlier := manifest["versions"].get(name)) != versions[name]:
-                message = (
-                    f"{folder} was started with {name} {earlier}; new rows use {versions[name]}"
+        absent = {name: Absent(name, mark) for name, mark in manifest["functions"].items()}
+        known = {**absent, **(functions or {})}
+        return from_document(manifest["scenario"], {}, known, revision=revision), manifest
+
+
+def marks_in(manifest: Mapping[str, Any]) -> dict[str, str]:
+    """The fingerprints of all the functions and variants that the folder has rows of."""
+    return {**manifest["functions"], **manifest.get("variants", {})}
+
+
+def write_manifest(
+    folder: Path, scenario: Scenario, marks: Mapping[str, str], earlier: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Write the manifest of a scenario, with what an `earlier` one says of rows already there."""
+    # Parts of a policy that has left the list stay on disk, and so must its fingerprint.
+    functions = {k: v for k, v in marks.items() if k not in scenario.variants}
+    variants = {k: v for k, v in marks.items() if k in scenario.variants}
+    manifest = {
+        **earlier,
+        "format": FORMAT,
+        "revision": REVISION,
+        "seed": scenario.seed,
+        "scenario": scenario.document(),
+        "functions": {**earlier.get("functions", {}), **functions},
+        "variants": {**earlier.get("variants", {}), **variants},
+        "versions": earlier.get("versions", {}),
+    }
+    order = sorted(manifest, key=lambda key: key == "scenario")
+    text = json.dumps({key: manifest[key] for key in order}, indent=1, ensure_ascii=False)
+    write_file(folder / NAME, text + "\n")
+    return manifest
+
+
+def require_same_study(
+    folder: Path,
+    old: Scenario,
+    manifest: Mapping[str, Any],
+    new: Scenario,
+    marks: Mapping[str, str],
+) -> None:
+    """Refuse a scenario whose rows could be mixed up with the folder's."""
+    found = list(_differences(old, new))
+    if old.revision == new.revision:
+        before = marks_in(manifest)
+        for name, mark in marks.items():
+            # A built-in policy's name could not be taken by a function in one run only.
+            if before.get(name, "" if name in old.policies else mark) != mark:
+                found.append(
+                    "the "
+                    f"{'variant' if name in new.variants else 'function'} {shown(name)} has changed"
                 )
-                warnings.warn(message, InputWarning, stacklevel=2)
-    elif foreign := [name for name in _OUTPUTS if (folder / name).exists()]:
-        raise InputError(f"{folder} has a {foreign[0]} but no {NAME}; choose another with --out")
-    content = {"format": FORMAT, "seed": scenario.seed, "scenario": scenario.document()}
-    content |= {"functions": functions, "versions": versions}
-    write_file(folder / NAME, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
+        found += [
+            f"the function {shown(name)} is gone"
+            for name in new.policies
+            if name in before and name not in marks
+        ]
+    if found:
+        raise InputError(
+            f"{folder} holds results of a different scenario ({'; '.join(found[:4])}); "
+            "choose another folder with --out, or delete this one"
+        )
 
 
-def _differences(old: Scenario, old_functions: Mapping[str, str], new: Scenario) -> Iterator[str]:
-    """More or fewer trials, points and policies make no difference."""
+def _differences(old: Scenario, new: Scenario) -> Iterator[str]:
+    """More or fewer trials, points, policies and metrics make no difference."""
     for key in ("name", "seed", "simulate", "lifetime"):
         if getattr(old, key) != getattr(new, key):
             yield f"{key} was {shown(getattr(old, key))}, is {shown(getattr(new, key))}"
-    was, now = _values(old), _values(new)
+    lenient = old.revision != new.revision
+    was, now = _values(old, lenient), _values(new, lenient)
     for key in dict.fromkeys([*was, *now]):
-        before, after = was.get(key, ["None"]), now.get(key, ["None"])
-        comparable = (key in was and key in now) or was["model"] == now["model"]
+        before, after = was.get(key, {"None": "None"}), now.get(key, {"None": "None"})
+        for name in (
+            name for content, name in after.items() if content not in before and name != content
+        ):
+            if name in before.values():
+                yield f"the file {name} of {key} has changed"
+                return
+        own = key in old.own_keys ^ new.own_keys
+        comparable = (key in was and key in now) or (was["model"] == now["model"] and not own)
         if (
             comparable
             and not set(before) & set(after)
             and not (key in old.grid and key in new.grid)
         ):
-            yield f"{key} was {', '.join(before[:4])}, is {', '.join(after[:4])}"
-    for name, mark in new.fingerprints().items():
-        if old_functions.get(name, mark) != mark:
-            yield f"the function {shown(name)} has changed"
+            listed = (", ".join(list(one.values())[:4]) for one in (before, after))
+            yield "{} was {}, is {}".format(key, *listed)
 
 
-def _values(scenario: Scenario) -> dict[str, list[str]]:
-    values: dict[str, dict[str, None]] = {}
+def _values(scenario: Scenario, lenient: bool) -> dict[str, dict[str, str]]:
+    """Each key's values, and what a message calls them."""
+    values: dict[str, dict[str, str]] = {}
     for point in scenario.points:
         for key, value in {**point.values, **point.model_keys}.items():
-            values.setdefault(key, {})[str(value)] = None
-    return {key: list(seen) for key, seen in values.items()}
+            if is_reference(value):
+                values.setdefault(key, {})[value["input"]] = value["name"]
+                continue
+            if lenient:  # Presets have been corrected since, and floats have lost their noise.
+                value = value.get("name") if isinstance(value, dict) else stored_or_text(value, key)
+            values.setdefault(key, {})[str(value)] = str(value)
+    return values

@@ -1,28 +1,34 @@
-"""Computing what a results folder lacks, with a bounded number of batches in flight."""
+"""Computing what a results folder lacks, with a bounded number of tasks in flight."""
 
-import pickle
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from importlib import import_module
+from collections.abc import Callable, Iterator
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    wait,
+)
 
-from ccde_sim.core.errors import InputError
-from ccde_sim.experiments.batch import Batch, block_at, blocks, run_batch
-from ccde_sim.experiments.keys import KEYS
-from ccde_sim.experiments.point import Point
+import cloudpickle
+
+from ccde_sim.core.errors import InputError, shown
 from ccde_sim.experiments.statistics import Stopper
 from ccde_sim.experiments.store import Store
-from ccde_sim.experiments.trial import Trial
-from ccde_sim.experiments.workers import InProcess, LocalPool
+from ccde_sim.experiments.task import Task, block_at, blocks, run_pickled, run_task
+from ccde_sim.experiments.workers import LocalPool, is_lost_connection
+from ccde_sim.scenario.point import Point
 
 _POOL_RESTARTS = 3
 Report = Callable[[int], None]
 
 
 class Runner:
-    """`report` is told how many rows, of trials by policies, are settled so far."""
+    """Computes these `trials` of each point. `report` is told how many rows are settled so far."""
 
-    def __init__(self, store: Store, report: Report) -> None:
+    def __init__(self, store: Store, trials: range, report: Report) -> None:
         self._store, self._scenario, self._report = store, store.scenario, report
+        self._trials = trials
         self._stoppers: dict[str, Stopper] = {}
         self._settled = 0
         self.computed = 0
@@ -33,51 +39,55 @@ class Runner:
         `meanwhile` is called while a pool's workers start.
         """
         if workers == 1:
-            self.run_on(InProcess(), 1)
+            for task in self._tasks():
+                self._keep(task, run_task(task))
             return
-        try:
-            pickle.dumps(self._scenario.functions)
-        except (pickle.PicklingError, AttributeError, TypeError):
-            raise InputError(
-                "workers cannot import a lambda or a nested function; "
-                "define yours at the top of a module, or use workers=1"
-            ) from None
-        if not next(self._batches(), None):
+        if not (first := next(self._tasks(), None)):
             return
-        fields = {point["field_bits"] for point in self._scenario.points}
+        packed = _packed(self._store.task(first.point, first.trials[:1], first.policies))
         for _ in range(_POOL_RESTARTS + 1):
             try:
                 with LocalPool(workers) as pool:
-                    # One worker fills Numba's cache, so that the others need not compile.
-                    starting = [pool.submit(_compile, fields, self._scenario.simulate)]
-                    starting += [pool.submit(_compile, (), False) for _ in range(workers - 1)]
+                    # One trial on one worker fills Numba's cache, so that others need not compile.
+                    starting = pool.submit(run_pickled, packed)
                     meanwhile()
-                    while wait(starting, 1).not_done:
+                    while wait([starting], 1).not_done:
                         continue
-                    self.run_on(pool, 2 * workers)
+                    self._run(pool, 2 * workers)
                 return
-            except BrokenExecutor:
-                continue
+            except BrokenExecutor as error:
+                cause = str(error.__cause__ or error).strip(' \n"').splitlines()[-1]
         raise InputError(
-            "workers keep dying; finished trials are kept. Use fewer workers if memory is short. "
-            'In a script, call sweep under if __name__ == "__main__"; in a notebook, use workers=1'
+            f"workers keep dying ({shown(cause)}); finished trials are kept. "
+            "Use fewer workers if memory is short"
         )
 
     def run_on(self, executor: Executor, in_flight: int) -> None:
-        """Run on any executor, storing each batch as it comes back."""
-        running: dict[Future[bytes], Batch] = {}
+        """Run on any executor."""
+        try:
+            self._run(executor, in_flight)
+        except Exception as error:
+            if not isinstance(error, CancelledError | BrokenExecutor) and not is_lost_connection(
+                error
+            ):
+                raise
+            raise InputError(
+                f"the executor or its scheduler was lost ({type(error).__name__}); finished "
+                "trials are kept, and the same sweep continues from them"
+            ) from None
+
+    def _run(self, executor: Executor, in_flight: int) -> None:
+        running: dict[Future[bytes], Task] = {}
 
         def collect() -> None:
             # The timeout lets Ctrl-C through on systems where a plain wait would hold it back.
-            for future in wait(running, 1, FIRST_COMPLETED).done:
-                batch = running.pop(future)
-                self._store.add(batch, future.result())
-                self.computed += len(batch.trials) * len(batch.policies)
-                self._advance(len(batch.trials) * len(batch.policies))
+            done = wait(running, 1, FIRST_COMPLETED).done or [f for f in running if f.cancelled()]
+            for future in sorted(done, key=lambda one: one.cancelled() or bool(one.exception())):
+                self._keep(running.pop(future), future.result())
 
         try:
-            for batch in self._batches():
-                running[executor.submit(run_batch, batch)] = batch
+            for task in self._tasks():
+                running[executor.submit(run_pickled, _packed(task))] = task
                 while len(running) >= in_flight:
                     collect()
             while running:
@@ -87,31 +97,38 @@ class Runner:
             for future in () if isinstance(executor, LocalPool) else running:
                 future.cancel()
 
+    def _keep(self, task: Task, part: bytes) -> None:
+        self._store.add(task.point, task.trials.start, part)
+        self.computed += task.rows
+        self._advance(task.rows)
+
     def _advance(self, rows: int) -> None:
         self._settled += rows
         self._report(self._settled)
 
-    def _batches(self) -> Iterator[Batch]:
+    def _tasks(self) -> Iterator[Task]:
         """Block by block across the points, so that a sweep cut short still covers its grid."""
         scenario, self._settled = self._scenario, 0
         points = {point.identity: point for point in scenario.points}.values()
-        for block in blocks(scenario.trials):
-            going = [point for point in points if not self._stopped(point, block.start)]
+        for whole in blocks(self._trials.stop):
+            if not (block := range(max(whole.start, self._trials.start), whole.stop)):
+                continue
+            going = [point for point in points if not self._stopped(point, whole.start)]
             rows = len(block) * len(scenario.policies)
             self._advance(rows * (len(scenario.points) - len(going)))
             if not going:
                 return
             for point in going:
-                batches = self._store.missing(point, block)
-                self._advance(rows - sum(len(b.trials) * len(b.policies) for b in batches))
-                yield from batches
+                tasks = self._store.missing(point, block)
+                self._advance(rows - sum(task.rows for task in tasks))
+                yield from tasks
 
     def _stopped(self, point: Point, before: int) -> bool:
         """Whether the point met the stop rule at a checkpoint whose blocks are all in."""
         stop, store = self._scenario.stop, self._store
         if stop is None:
             return False
-        stopper = self._stoppers.setdefault(point.identity, Stopper(stop))
+        stopper = self._stoppers.setdefault(point.identity, Stopper(self._scenario))
         while not stopper.stopped and stopper.trials < before:
             block = block_at(stopper.trials)
             table = store.read(point, block, mend=True)
@@ -121,9 +138,11 @@ class Runner:
         return stopper.stopped
 
 
-def _compile(fields: Iterable[int | None], simulate: bool) -> None:
-    """Load Numba, and run a tiny trial over each field."""
-    import_module("ccde_sim.allocation.flow_compiled")
-    tiny = {key: spec.default for key, spec in KEYS.items()} | {"model": "bernoulli", "users": 3}
-    for bits in fields:
-        Trial(0, Point(tiny | {"field_bits": bits}, {}), 0, {}).step("shapley", simulate)
+def _packed(task: Task) -> bytes:
+    try:
+        return cloudpickle.dumps(task)
+    except Exception as error:  # Pickling runs the objects' own code.
+        raise InputError(
+            f"one of your functions cannot be sent to workers ({shown(error)}); "
+            "let it open files and locks itself, or use workers=1"
+        ) from None

@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 from scipy.special import ndtri, stdtrit
 
-from ccde_sim.experiments.metrics import PROPORTIONS
-from ccde_sim.experiments.scenario import Stop
+from ccde_sim.scenario.scenario import Scenario
 
 _UPPER = 0.975
+ENDED_WELL = ("omniscient", "solved")
 
 
 class Moments:
@@ -49,16 +49,20 @@ class Moments:
 class Stopper:
     """Follows one point's blocks in order, and says at which checkpoint it has had enough."""
 
-    def __init__(self, stop: Stop) -> None:
-        self._stop, self._moments = stop, Moments()
+    def __init__(self, scenario: Scenario) -> None:
+        assert scenario.stop is not None
+        self._stop, self._moments = scenario.stop, Moments()
+        self._is_share = scenario.measures[scenario.stop.metric].kind == "share"
         self.trials, self.stopped = 0, False
 
     def feed(self, values: np.ndarray) -> None:
         """Take in the next whole block of the stop metric, by trial and policy."""
         self._moments.add(values)
         self.trials += len(values)
-        low, high = self._moments.interval(self._stop.metric in PROPORTIONS)
-        narrow = (high - low <= 2 * self._stop.half_width).all()
+        low, high = self._moments.interval(self._is_share)
+        # A policy that has no value at all, as a scheme has no planned rate, holds nothing up.
+        narrow = ((high - low <= 2 * self._stop.half_width) | (self._moments.count == 0)).all()
+        narrow &= self._moments.count.any()
         self.stopped = bool(narrow) and self.trials >= self._stop.min_trials
 
 
@@ -68,20 +72,32 @@ class Tally:
     def __init__(self, policies: tuple[str, ...]) -> None:
         self.means, self.differences = Moments(), Moments()
         self.outcomes: Counter[tuple[str, str]] = Counter()
-        self.largest: dict[str, Counter[float]] = {policy: Counter() for policy in policies}
+        self.trials = np.zeros(len(policies), int)
+        self._policies = policies
         self.ranked = {policy: Moments() for policy in policies}
+
+    @property
+    def failed(self) -> np.ndarray:
+        """By policy: the trials that did not end well."""
+        ended = [
+            (policy, n)
+            for (policy, outcome), n in self.outcomes.items()
+            if outcome not in ENDED_WELL
+        ]
+        return np.array([sum(n for own, n in ended if own == policy) for policy in self._policies])
 
     def add(self, table: pa.Table, values: np.ndarray, by_user: str) -> None:
         """Take in a block's rows, and the same as values by trial, policy and metric."""
         self.means.add(values)
         self.differences.add(values[:, :, None] - values[:, None, :])
         policies = table["policy"].to_pylist()
+        self.trials += list(map(policies.count, self._policies))
         if "outcome" in table.column_names:
-            self.outcomes.update(zip(policies, table["outcome"].to_pylist()))
+            self.outcomes.update(
+                pair for pair in zip(policies, table["outcome"].to_pylist()) if pair[1]
+            )
         ranked: dict[str, list[list[float]]] = {}
-        columns = (table[name].to_pylist() for name in ("max_rate", by_user))
-        for policy, largest, each in zip(policies, *columns):
-            self.largest[policy][float(f"{largest:.3g}")] += 1
+        for policy, each in zip(policies, table[by_user].to_pylist()):
             if each:
                 ranked.setdefault(policy, []).append(sorted(each, reverse=True))
         for policy, rows in ranked.items():

@@ -1,76 +1,143 @@
 """A results folder's Parquet parts: parts/POINT/BLOCK/CHECKSUM.parquet."""
 
 import hashlib
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+import json
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import filelock
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from ccde_sim.core.errors import InputError, InputWarning
-from ccde_sim.core.writing import UNFINISHED, make_folder, write_file
-from ccde_sim.experiments.batch import Batch, block_at, part_schema
-from ccde_sim.experiments.point import Point
-from ccde_sim.experiments.scenario import Scenario
+from ccde_sim.core.errors import InputError, shown, warn
+from ccde_sim.core.writing import UNFINISHED, write_file
+from ccde_sim.experiments.rows import row_schema
+from ccde_sim.experiments.task import Task, block_at, read_part
+from ccde_sim.scenario.point import Point
+from ccde_sim.scenario.scenario import Scenario
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Keep other sweeps out. The system drops the lock when its process ends, however it ends."""
-    lock = filelock.FileLock(folder / ".lock", timeout=0)
+    """Keep other sweeps out. The system drops the lock when its process ends, however it ends.
+
+    Where the file system has no locks, as on some NFS and Lustre mounts, a marker file serves.
+    """
+    lock: filelock.BaseFileLock = filelock.FileLock(folder / ".lock", timeout=0)
     try:
-        lock.acquire()
+        try:
+            lock.acquire()
+        except filelock.Timeout:
+            raise
+        except (NotImplementedError, OSError):
+            lock = filelock.SoftFileLock(folder / ".lock-marker", timeout=0)
+            lock.acquire()
     except filelock.Timeout:
         raise InputError(
-            f"{folder} is in use by another sweep; wait for it, or choose another with --out"
+            f"{folder} is in use by another sweep; wait for it, or choose another with --out. "
+            f"If no sweep is running on any machine, delete {lock.lock_file}"
         ) from None
     try:
         for draft in folder.rglob(f".*{UNFINISHED}"):
             draft.unlink()
         yield
     finally:
-        lock.release()
+        with suppress(NotImplementedError, OSError):
+            lock.release()
 
 
-def _checksum(data: bytes) -> str:
+def checksum(data: bytes) -> str:
+    """A part's name."""
     return hashlib.sha256(data).hexdigest()[:16]
 
 
 class Store:
-    """Gives the rows that a scenario asks for. Other rows stay on disk, and are passed over."""
+    """Gives the rows that a scenario asks for. Other rows stay on disk, and are passed over.
 
-    def __init__(self, folder: Path, scenario: Scenario) -> None:
-        self.folder, self.scenario = folder, scenario
-        self.schema = part_schema(scenario.simulate, scenario.lifetime)
+    `marks` are the fingerprints of its functions and variants. `versions` and `sizes` gather what
+    the parts that were read or added say of themselves.
+    """
+
+    def __init__(self, folder: Path, scenario: Scenario, marks: Mapping[str, str]) -> None:
+        self.folder, self.scenario, self._marks = folder, scenario, marks
+        self.schema = row_schema(scenario)
+        self.versions: dict[str, None] = {}
+        self.sizes: set[tuple[int, ...]] = set()
+        self._strangers: Counter[str] = Counter()
 
     def _place(self, point: Point, trial: int) -> Path:
         return self.folder / "parts" / point.identity / f"{block_at(trial).start:09d}"
 
-    def add(self, batch: Batch, data: bytes) -> None:
-        """Store a finished batch, whole or not at all."""
-        place = make_folder(self._place(batch.point, batch.trials.start))
-        write_file(place / f"{_checksum(data)}.parquet", data)
+    def stamp(self, point: Point, policies: tuple[str, ...]) -> dict[str, Any]:
+        """What rows must have been computed with, to belong here."""
+        scenario = self.scenario
+        used = {point["model"], *policies, *map(scenario.base, policies), *scenario.own_metrics}
+        return {
+            key: getattr(scenario, key) for key in ("seed", "simulate", "lifetime", "revision")
+        } | {
+            "point": point.identity,
+            "functions": {name: mark for name, mark in self._marks.items() if name in used},
+        }
 
-    def read(self, point: Point, block: range, mend: bool = False) -> pa.Table:
-        """A block's stored rows, by trial and policy. `mend` sets damaged parts aside."""
-        tables = []
+    def add(self, point: Point, trial: int, data: bytes) -> None:
+        """Store a finished part, whole or not at all."""
+        path = self._place(point, trial) / f"{checksum(data)}.parquet"
+        with suppress(OSError):  # Then the write fails too, and says why.
+            path.parent.mkdir(parents=True, exist_ok=True)
+        write_file(path, data)
+        self._note(read_part(data, rows=False)[1])
+
+    def _note(self, stamp: Mapping[str, Any]) -> None:
+        if "versions" in stamp:
+            self.versions[json.dumps(stamp["versions"])] = None
+        self.sizes |= set(map(tuple, stamp.get("sizes", ())))
+
+    def parts(
+        self, point: Point, block: range, mend: bool = False
+    ) -> Iterator[tuple[pa.Table, dict[str, Any]]]:
+        """A block's parts that belong here, with their stamps. `mend` sets damaged ones aside."""
         for path in sorted(self._place(point, block.start).glob("[!.]*.parquet")):
             data = path.read_bytes()
-            if _checksum(data) == path.stem:
-                tables.append(pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False))
+            if checksum(data) != path.stem:
+                if mend:
+                    path.replace(path.with_name(f".{path.stem}.damaged"))
+                action = "computing it again" if mend else "run the sweep again to compute it"
+                warn(f"{path} is damaged; {action}")
                 continue
-            if mend:
-                path.replace(path.with_name(f".{path.stem}.damaged"))
-            action = "computing it again" if mend else "run the sweep again to compute it"
-            warnings.warn(f"{path} is damaged; {action}", InputWarning, stacklevel=2)
+            table, stamp = read_part(data)
+            if reason := self._foreign(point, stamp):
+                self._strangers[reason] += 1
+                if self._strangers[reason] == 1:
+                    warn(
+                        f"{path} is from another study ({reason}); it and "
+                        "any like it are passed over"
+                    )
+            elif set(self.scenario.own_metrics) <= set(table.column_names):
+                self._note(stamp)
+                yield table, stamp
+
+    def _foreign(self, point: Point, stamp: Mapping[str, Any]) -> str | None:
+        expected = self.stamp(point, ())
+        if not stamp:
+            return None if self.scenario.revision == 1 else "revision 1 of the model"
+        for key, value in expected.items():
+            if key != "functions" and stamp.get(key) != value:
+                return f"its {key} is {shown(stamp.get(key))}, not {shown(value)}"
+        changed = (
+            name for name, mark in stamp["functions"].items() if self._marks.get(name, mark) != mark
+        )
+        return next((f"its {shown(name)} differs" for name in changed), None)
+
+    def read(self, point: Point, block: range, mend: bool = False) -> pa.Table:
+        """A block's stored rows, by trial and policy."""
+        tables = [table for table, _ in self.parts(point, block, mend)]
         # The empty table brings any column that is newer than the parts.
         table = pa.concat_tables([self.schema.empty_table(), *tables], promote_options="default")
         cells, first = np.unique(self.cells(table, block), return_index=True)
-        return table.take(first[cells >= 0])
+        return table.take(first[cells >= 0]).select(self.schema.names)
 
     def cells(self, table: pa.Table, block: range) -> np.ndarray:
         """Each row's place in the block's grid of trials by policies, or -1 if it has none."""
@@ -91,20 +158,27 @@ class Store:
         policies = len(self.scenario.policies)
         grid = np.full((len(block) * policies, len(metrics)), np.nan)
         columns = [np.array(table[metric].to_pylist(), float) for metric in metrics]
+        for metric, column in zip(metrics, columns):
+            if self.scenario.measures[metric].finished_only and self.scenario.simulate:
+                column[~np.array(table["omniscient"].to_pylist(), bool)] = np.nan
         grid[self.cells(table, block)] = np.column_stack(columns)
         return grid.reshape(len(block), policies, len(metrics))
 
-    def missing(self, point: Point, block: range) -> list[Batch]:
-        """The batches that would complete a block."""
+    def missing(self, point: Point, block: range) -> list[Task]:
+        """The tasks that would complete a block, or a stretch of one."""
         scenario = self.scenario
         absent = np.ones((len(block), len(scenario.policies)), np.int8)
-        absent.flat[self.cells(self.read(point, block, mend=True), block)] = 0
+        if self._place(point, block.start).exists():
+            absent.flat[self.cells(self.read(point, block, mend=True), block)] = 0
         runs: dict[range, list[str]] = {}
         for policy, column in zip(scenario.policies, absent.T):
             edges = np.flatnonzero(np.diff(column, prepend=0, append=0)) + block.start
             for start, stop in edges.reshape(-1, 2).tolist():
                 runs.setdefault(range(start, stop), []).append(policy)
-        kind = (scenario.simulate, scenario.lifetime, scenario.functions)
-        return [
-            Batch(scenario.seed, point, run, tuple(names), *kind) for run, names in runs.items()
-        ]
+        return [self.task(point, run, tuple(names)) for run, names in runs.items()]
+
+    def task(self, point: Point, trials: range, policies: tuple[str, ...]) -> Task:
+        """The task of computing these rows."""
+        return Task(
+            self.scenario, point, trials, policies, self.schema, self.stamp(point, policies)
+        )

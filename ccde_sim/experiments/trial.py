@@ -1,198 +1,267 @@
-"""One trial: a random source, on which each policy is run and measured."""
+"""One trial: a random source and network, on which each policy is run and measured."""
 
+import copy
 import zlib
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ccde_sim.allocation.allocation import Allocation
-from ccde_sim.allocation.fairness import jain
+from ccde_sim.allocation.network_region import NetworkRegion, Region, simplest, with_budget
 from ccde_sim.allocation.region import RateRegion
 from ccde_sim.coding.plan import Plan, quantize
-from ccde_sim.core.errors import LimitError, located
-from ccde_sim.core.exact import number_text, to_fraction
-from ccde_sim.experiments.point import Point
-from ccde_sim.experiments.policies import Context, apply_policy
+from ccde_sim.core.errors import LimitError, UnreachableError, located
+from ccde_sim.core.exact import to_fraction
+from ccde_sim.core.functions import open_parameters
 from ccde_sim.network.batteries import to_charges
-from ccde_sim.network.radio import TRANSMIT, to_radio
-from ccde_sim.sources.models import MODELS, random_source
+from ccde_sim.network.radio import TRANSMIT, to_radios
+from ccde_sim.scenario.fingerprints import Absent
+from ccde_sim.scenario.point import Point
+from ccde_sim.scenario.policies import OFFERED, Context, apply_policy, runs_as_scheme
+from ccde_sim.scenario.scenario import Scenario
+from ccde_sim.sources.instances import Instance
+from ccde_sim.sources.models import MODELS
 from ccde_sim.sources.packet import PacketSource
 from ccde_sim.sources.source import Source
 
 if TYPE_CHECKING:
     from ccde_sim.network.run import Run
 
-_NETWORK_KEYS = ("packet_bytes", "radio", "listen", "loss", "loss_burst", "max_rounds")
+# A budget in percent has an arbitrary denominator. Past this one, an automatic split rounds it.
+_FINEST_BUDGET = 10
 
 
 class Step(NamedTuple):
-    """One exchange under one policy, as far as it was taken."""
+    """One exchange under one policy, as far as it was taken. `failure` says why not further."""
 
-    allocation: Allocation
-    context: Context
+    instance: Instance
+    region: Region | None = None
+    allocation: Allocation | None = None
     plan: Plan | None = None
     run: "Run | None" = None
-    too_large: bool = False
+    failure: str | None = None
 
 
 @dataclass
 class Trial:
     """Everything random follows from the seed, the source's keys and the trial's number."""
 
-    seed: int
+    scenario: Scenario
     point: Point
     number: int
-    functions: Mapping[str, Callable[..., Any]]
 
     def __post_init__(self) -> None:
-        self._regions: dict[int, RateRegion] = {}
+        self._shared: dict[tuple[Any, ...], Any] = {}
+
+    def _once(self, key: tuple[Any, ...], make: Callable[[], Any]) -> Any:
+        """What policies with the same keys have in common."""
+        if key not in self._shared:
+            self._shared[key] = make()
+        return self._shared[key]
 
     def _rng(self, purpose: str, exchange: int) -> np.random.Generator:
         place = (int(self.point.source_identity, 16), self.number, exchange)
         key = (*place, zlib.crc32(purpose.encode()))
-        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+        return np.random.default_rng(np.random.SeedSequence(self.scenario.seed, spawn_key=key))
 
-    def _region(self, exchange: int) -> RateRegion:
-        if exchange not in self._regions:
-            point, rng = self.point, self._rng("source", exchange)
-            keys = {"users": point["users"], "packets": point["packets"], **point.model_keys}
-            if point["model"] in MODELS:
-                source = random_source(point["model"], seed=rng, **keys)
-            else:
-                source = self.functions[point["model"]](rng=rng, **keys)
-                with located(f"model {point['model']}"):
-                    source = (
-                        source if isinstance(source, Source) else PacketSource.from_matrix(source)
-                    )
-            region = RateRegion(source)
-            above = to_fraction(point["above_minimum"], "above_minimum")
-            self._regions[exchange] = (
-                region.with_sum_rate(region.sum_rate + above) if above else region
+    def _drawn(self, exchange: int) -> Instance:
+        point = self.point
+        if point.instances:
+            return point.instances[self.number % len(point.instances)]
+        rng = self._rng("source", exchange)
+        if point["model"] in MODELS:
+            return Instance(point.draw(rng))
+        model = self.scenario.functions[point["model"]]
+        offered = {
+            "users": point["users"],
+            "packets": point["packets"],
+            "rng": rng,
+            **point.model_keys,
+        }
+        parameters = open_parameters(model)
+        bound = getattr(model, "keywords", {})
+        kept = {
+            k
+            for k in ("users", "packets")
+            if parameters.get(k, ...) not in (..., None) and k not in point.given
+        }
+        takes = parameters if {"users", "packets", "rng"} & set(parameters) else offered
+        source = model(
+            **{k: v for k, v in offered.items() if k in takes and k not in {*bound, *kept}}
+        )
+        with located(f"model {point['model']}"):
+            if isinstance(source, Instance):
+                return source
+            return Instance(
+                source if isinstance(source, Source) else PacketSource.from_matrix(source)
             )
-        return self._regions[exchange]
 
-    @cached_property
-    def _charges(self) -> tuple[Fraction, ...]:
-        point, charge = self.point, self.point["battery_j"]
+    def _instance(self, point: Point, exchange: int) -> Instance:
+        """The drawn instance, with the scenario's keys in place of its own."""
+        drawn: Instance = self._once(("source", exchange), lambda: self._drawn(exchange))
+        source, count = drawn.source, len(drawn.source.users)
+        if (
+            point.names
+            and len(point.names) == count
+            and source.users[0] == "1"
+            and not point.instances
+        ):
+            source = copy.copy(source)
+            source.users = point.names
+        links = point.links(count, self._rng("links", 0)) if point["links"] else drawn.links
+        charges = self._charges(point, source, drawn.battery_j)
+        weights = charges if point["weights"] == "battery" else point["weights"] or drawn.weights
+        return Instance(
+            source,
+            weights and source.weights(weights),
+            charges,
+            drawn.helpers if point["helpers"] is None else tuple(point["helpers"]),
+            drawn.caps if point["caps"] is None else source.caps(point["caps"]),
+            links and links.among(source.users),
+        )
+
+    def _charges(self, point: Point, source: Source, own: Any) -> tuple[Fraction, ...]:
+        charge = own if point["battery_j"] is None else point["battery_j"]
         if point["battery_packets"] is not None:
-            radio = to_radio(point["radio"])
-            packet = radio.watts[TRANSMIT] * radio.airtime_ns(point["packet_bytes"]) / 10**9
-            charge = packet * to_fraction(point["battery_packets"], "battery_packets")
-        charges = to_charges(self._region(0).source, charge)
+            packets = to_fraction(point["battery_packets"], "battery_packets")
+            radios = to_radios(point.run_arguments["radio"], point["radios"], source.users)
+            charge = [
+                packets * r.watts[TRANSMIT] * r.airtime_ns(point["packet_bytes"]) / 10**9
+                for r in radios
+            ]
+        charges = to_charges(source, charge)
         if not point["battery_spread"]:
             return charges
         spread = to_fraction(point["battery_spread"], "battery_spread")
         draws = self._rng("battery", 0).integers(-999, 1000, len(charges)).tolist()
         return tuple(charge * (1 + spread * draw / 1000) for charge, draw in zip(charges, draws))
 
-    def step(self, policy: str, simulate: bool, exchange: int = 0, charges: Any = None) -> Step:
-        """Allocate, quantize and perhaps simulate one exchange."""
-        point, region = self.point, self._region(exchange)
-        charges = self._charges if charges is None else charges
-        context = Context(
-            self._rng("policy", exchange),
-            weights=charges if point["weights"] == "battery" else point["weights"],
-            battery_j=charges,
-            samples=point["shapley_samples"],
-            exact_users=point["shapley_exact_users"],
-            **{key: point[key] for key in ("radio", "listen", "packet_bytes", "field_bits")},
+    def _region(self, point: Point, instance: Instance, exchange: int) -> Region:
+        """The region that the policy is given, with its budget."""
+        source, links = instance.source, instance.links if point["know_links"] else None
+        key = (
+            "region",
+            exchange,
+            source.users,
+            links and links.loss.tobytes(),
+            instance.helpers,
+            instance.caps,
         )
-        allocation, code = apply_policy(policy, region, context, self.functions.get(policy))
-        if not simulate and not hasattr(region.source, "packets"):
-            return Step(allocation, context)
-        plan = None
-        try:
-            plan = code.plan if code else quantize(allocation, point["split"], point["max_split"])
-            if not simulate:
-                return Step(allocation, context, plan)
-            from ccde_sim.coding.construction import build_code
-            from ccde_sim.network import simulation
+        region: Region
+        if links or instance.helpers or instance.caps:
+            region = self._once(
+                key, lambda: NetworkRegion(source, links, instance.helpers, instance.caps)
+            )
+        else:
+            region = self._once(key, lambda: RateRegion(source))
+        return with_budget(region, point["above_minimum"])
 
-            run = simulation.simulate(
-                code or build_code(plan, point["field_bits"], self._rng("code", exchange)),
-                seed=self._rng("network", exchange),
-                battery_j=charges,
-                **{key: point[key] for key in _NETWORK_KEYS},
+    def step(self, policy: str, simulate: bool, exchange: int = 0, charges: Any = None) -> Step:
+        """Allocate, quantize and perhaps simulate one exchange. `charges` are what is left."""
+        point, name = self.scenario.seen_by(policy, self.point), self.scenario.base(policy)
+        function = self.scenario.functions.get(name)
+        if isinstance(function, Absent):
+            function()
+        instance = self._once(
+            ("instance", id(point), exchange), lambda: self._instance(point, exchange)
+        )
+        if charges is not None:
+            weights = charges if point["weights"] == "battery" else instance.weights
+            instance = replace(instance, battery_j=charges, weights=weights)
+        step = Step(instance)
+        try:
+            region = self._region(point, instance, exchange)
+            step, context = Step(instance, region), self._context(point, instance, exchange)
+            if runs_as_scheme(name, region, function):
+                scheme = name if function is None else _bound(function, context)
+                options = {
+                    "source": region,
+                    "field_bits": point["field_bits"],
+                    "batch": point["batch"],
+                }
+                return step._replace(
+                    run=self._simulate(scheme, point, instance, exchange, **options)
+                )
+            allocation, plan, code = apply_policy(name, region, context, function)
+            step = Step(instance, region, allocation)
+            if (
+                not plan
+                and isinstance(allocation.region, RateRegion)
+                and (simulate or hasattr(instance.source, "packets"))
+            ):
+                plan = quantize(
+                    allocation, _split(point, allocation), point["max_split"], point["batch"]
+                )
+            step = Step(instance, region, allocation, plan)
+            if not simulate:
+                return step
+            from ccde_sim.coding.construction import build_code
+
+            if plan:
+                code = code or build_code(plan, point["field_bits"], self._rng("code", exchange))
+                options = {
+                    "repair": "own" if code.scheme else point["repair"],
+                    "weights": instance.weights,
+                }
+            else:
+                options = {"field_bits": point["field_bits"], "batch": point["batch"]}
+            return step._replace(
+                run=self._simulate(code or allocation, point, instance, exchange, **options)
             )
         except LimitError:  # The sum-rate's denominator, and so the code's size, is luck.
-            return Step(allocation, context, plan, too_large=True)
-        return Step(allocation, context, plan, run)
+            return step._replace(failure="too-large")
+        except UnreachableError:
+            return step._replace(failure="dead-link")
+
+    def _context(self, point: Point, instance: Instance, exchange: int) -> Context:
+        values = {**point.values, **{name: point[key] for name, key in OFFERED.items()}}
+        values |= {"weights": instance.weights, "battery_j": instance.battery_j}
+        given = set(point.given) - {"shapley_exact_users"}
+        given |= {name for name, key in OFFERED.items() if key in given}
+        if {"battery_packets", "battery_spread"} & given or exchange:
+            given.add("battery_j")
+        return Context(partial(self._rng, "policy", exchange), values, given)
+
+    def _simulate(
+        self, what: Any, point: Point, instance: Instance, exchange: int, **options: Any
+    ) -> "Run":
+        from ccde_sim.schemes.simulation import simulate
+
+        return simulate(
+            what,
+            seed=self._rng("network", exchange),
+            links=instance.links,
+            helpers=instance.helpers,
+            battery_j=instance.battery_j,
+            **point.run_arguments,
+            **options,
+        )
 
     def life(self, policy: str) -> Iterator[Step]:
-        """Exchanges of fresh packets, up to the one in which the first battery empties."""
+        """Exchanges of fresh packets, up to one that fails or in which a battery empties."""
         charges = None
-        for exchange in range(self.point["max_exchanges"]):
+        for exchange in range(self.scenario.seen_by(policy, self.point)["max_exchanges"]):
             step = self.step(policy, True, exchange, charges)
             yield step
-            if step.run is None or not step.run.columns["battery_left_j"].all():
+            if not (step.run and step.run.omniscient and step.run.columns["battery_left_j"].all()):
                 return
-            charges = tuple(
-                to_fraction(float(j), "charge") for j in step.run.columns["battery_left_j"]
-            )
-
-    def row(self, policy: str, simulate: bool, lifetime: bool) -> dict[str, Any]:
-        """The measurements. In a lifetime study, all but the lifetime are of the first exchange."""
-        steps = self.life(policy) if lifetime else iter([self.step(policy, simulate)])
-        last, count = next(steps), 1
-        row = {"trial": self.number, "policy": policy} | _measure(last)
-        if not lifetime:
-            return row
-        for last in steps:  # noqa: B007
-            count += 1
-        if last.run is None:
-            return row | {"outcome": "too-large"}
-        outlasted = bool(last.run.columns["battery_left_j"].all())
-        return row | {"lifetime": count - (not outlasted), "outlasted": outlasted}
+            charges = tuple(map(Fraction, map(repr, step.run.columns["battery_left_j"].tolist())))
 
 
-def _measure(step: Step) -> dict[str, Any]:
-    allocation, plan, run = step.allocation, step.plan, step.run
-    region, source = allocation.region, allocation.region.source
-    missing = sum(source.total_entropy - held for held in source.user_entropies)
-    bound = missing / (len(source.users) - 1)
-    fairness, weights = allocation.jain, step.context.weights
-    row: dict[str, Any] = {
-        "sum_rate": float(allocation.sum_rate),
-        "sum_rate_exact": number_text(allocation.sum_rate),
-        "jain": fairness,
-        "weighted_jain": jain(allocation.rates, weights) if weights else fairness,
-        "gini": allocation.gini,
-        "max_rate": float(allocation.max_rate),
-        "min_sum_rate": float(region.min_sum_rate),
-        "bound_ratio": float(region.min_sum_rate / bound) if bound else 1.0,
-        "sampled": allocation.sampled,
-        "user": source.users,
-        "rate": [float(rate) for rate in allocation.rates],
-        "rate_exact": [number_text(rate) for rate in allocation.rates],
-    }
-    if plan:
-        row |= {
-            "split_used": plan.split,
-            "rounding": float(plan.rounding),
-            "planned_rate": sum(plan.chunks) / plan.split,
-            "planned_jain": plan.jain,
-        }
-    if step.too_large:
-        row |= {"outcome": "too-large", "omniscient": False}
-    if run:
-        users, energy, extra = run.columns, run.columns["energy_j"], run.code.extra_chunks
-        row |= {
-            "outcome": run.outcome,
-            "omniscient": run.omniscient,
-            "energy_j": energy.sum(),
-            "max_energy_j": energy.max(),
-            "energy_jain": energy.mean() ** 2 / (energy**2).mean() if energy.any() else 1.0,
-            "duration_s": run.duration_s,
-            "extra_chunks": extra,
-            "extra_percent": 100 * extra / max(1, sum(run.code.plan.chunks)),
-            "repair_rounds": run.repair_rounds,
-            "repair_rate": users["repair_chunks_sent"].sum() / run.split,
-            "repair_j": users["repair_j"].sum(),
-            "user_energy_j": energy.tolist(),
-            "chunks_lacking": users["chunks_lacking"].tolist(),
-        }
-    return row
+def _bound(scheme: Callable[..., Any], context: Context) -> Callable[..., Any]:
+    """A user's scheme with its parameters. Its `rng` comes from the run."""
+    arguments = {key: value for key, value in context.arguments(scheme).items() if key != "rng"}
+    return partial(scheme, **arguments)
+
+
+def _split(point: Point, allocation: Allocation) -> int | str:
+    if point["split"] != "auto" or not str(point["above_minimum"]).endswith("%"):
+        return point["split"]
+    region = simplest(allocation.region)
+    if Fraction(region.sum_rate).denominator <= _FINEST_BUDGET:
+        return "auto"
+    return min(_FINEST_BUDGET, point["max_split"]) if len(region.source.packets) <= 100 else 1  # type: ignore[attr-defined]

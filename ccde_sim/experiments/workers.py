@@ -1,39 +1,46 @@
-"""Where batches run: in this process, on local cores, or on a Dask cluster."""
+"""Where tasks run, other than in this process: on local cores, or on a Dask cluster."""
 
-import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from concurrent.futures import Executor, Future
 from contextlib import contextmanager, suppress
 from typing import Any
 
+import loky
+from loky.backend import get_context
+
 from ccde_sim.core.errors import InputError, shown
+
+# Windows waits on at most 63 handles, and the pool needs some for itself.
+_MOST_ON_WINDOWS = 60
 
 
 def local_cores() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may use, within its affinity and its container's quota."""
+    return int(loky.cpu_count())
 
 
-class InProcess(Executor):
-    """Runs each task as it is submitted."""
+class LocalPool(loky.ProcessPoolExecutor):
+    """Workers that leave Ctrl-C to the sweep, and end with it even if it is killed.
 
-    def submit(self, function: Callable[..., Any], /, *arguments: Any, **keys: Any) -> Future[Any]:
-        future: Future[Any] = Future()
-        future.set_result(function(*arguments, **keys))
-        return future
-
-
-class LocalPool(ProcessPoolExecutor):
-    """Workers that leave Ctrl-C to the sweep, and end with it even if it is killed."""
+    They start afresh without the main script, which therefore needs no `__main__` guard.
+    """
 
     def __init__(self, workers: int) -> None:
-        # A forked worker aborts once Numba's threads have started, so they are spawned.
-        context = multiprocessing.get_context("spawn")
+        context = get_context("loky")
         watched, self._lifeline = context.Pipe(duplex=False)
-        super().__init__(workers, context, _start_worker, (watched,))
+        # Set before a worker imports anything, because Numba refuses a later change.
+        threads = (f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"))
+        super().__init__(
+            min(workers, _MOST_ON_WINDOWS) if sys.platform == "win32" else workers,
+            context=context,
+            initializer=_start_worker,
+            initargs=(watched,),
+            env={name: "1" for name in threads if name not in os.environ},
+        )
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **keys: Any) -> Future[Any]:
         if not hasattr(signal, "pthread_sigmask"):
@@ -46,14 +53,12 @@ class LocalPool(ProcessPoolExecutor):
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
     def __exit__(self, *error: Any) -> None:
+        self.shutdown(kill_workers=True)
         self._lifeline.close()
-        self.shutdown()
 
 
 def _start_worker(lifeline: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
-        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
 
     def watch() -> None:
         with suppress(EOFError, OSError):
@@ -63,9 +68,24 @@ def _start_worker(lifeline: Any) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def as_executor(given: Any) -> tuple[Executor, int]:
+    """An executor or a Dask Client as an executor, and how many tasks it can run at once."""
+    if hasattr(given, "get_executor"):
+        # Workers of a batch queue may still be on their way.
+        return given.get_executor(pure=False), max(32, sum(given.nthreads().values()))
+    if not hasattr(given, "submit"):
+        raise InputError(f"executor must be an Executor or a Dask Client, got {shown(given)}")
+    return given, local_cores()
+
+
+def is_lost_connection(error: BaseException) -> bool:
+    """Whether an error is Dask's, for a scheduler or workers that have gone."""
+    return type(error).__module__.startswith("distributed") or isinstance(error, ConnectionError)
+
+
 @contextmanager
-def cluster(address: str) -> Iterator[tuple[Executor, int]]:
-    """An executor on a Dask scheduler, and how many tasks it can run at once."""
+def cluster(address: str) -> Iterator[Any]:
+    """A Client of the Dask scheduler at an address."""
     try:
         from distributed import Client
     except ImportError:
@@ -78,6 +98,8 @@ def cluster(address: str) -> Iterator[tuple[Executor, int]]:
         raise InputError(
             f"no Dask scheduler at {address} ({shown(error)}); start one, or drop --scheduler"
         ) from None
-    with client:
-        # Workers of a batch queue may still be on their way.
-        yield client.get_executor(pure=False), max(32, sum(client.nthreads().values()))
+    try:
+        yield client
+    finally:
+        with suppress(OSError):
+            client.close()

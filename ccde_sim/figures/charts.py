@@ -1,134 +1,22 @@
-"""What a sweep's figures show, apart from how they are drawn."""
+"""The charts that can be made of a sweep's results."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ccde_sim.core.errors import InputError, choose
-from ccde_sim.experiments.metrics import METRICS
+from ccde_sim.core.units import scaled, titled
+from ccde_sim.experiments.headline import value_text
 from ccde_sim.experiments.results import Results
+from ccde_sim.figures.chart import REFERENCE, Chart, Panel, Series
+from ccde_sim.figures.style import looks_for
+from ccde_sim.scenario.file import read_figure
+from ccde_sim.scenario.keys import key_label
 
-MOST_PANELS = 12
-_KEY_LABELS = {
-    "users": "Users",
-    "packets": "Packets",
-    "hold_probability": "Hold probability",
-    "above_minimum": "Sum-rate above the minimum (packets)",
-    "split": "Split (chunks a packet)",
-    "field_bits": "Field size (bits)",
-    "packet_bytes": "Packet size (bytes)",
-    "loss": "Loss probability",
-    "loss_burst": "Mean burst length (frames)",
-    "burst_length": "Mean burst length (packets)",
-    "battery_j": "Charge (J)",
-    "battery_packets": "Charge (packets sent)",
-}
-
-
-class Series(NamedTuple):
-    """One policy's values, with their 95% intervals."""
-
-    policy: str
-    label: str
-    x: np.ndarray
-    y: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
-
-
-class Panel(NamedTuple):
-    """One pair of axes."""
-
-    title: str
-    y_label: str
-    series: list[Series]
-
-
-@dataclass(frozen=True)
-class Chart:
-    """`kind` is lines, steps, or points: then x counts along the `categories`."""
-
-    caption: str
-    kind: str
-    x_label: str
-    panels: list[Panel]
-    categories: Sequence[str] = ()
-
-    @property
-    def x_values(self) -> np.ndarray:
-        """Every x that has a value."""
-        return np.unique(np.concatenate([[], *(s.x for p in self.panels for s in p.series)]))
-
-    @property
-    def log_x(self) -> bool:
-        """Whether x grows more by factors than by steps."""
-        x = self.x_values
-        wide = self.kind == "lines" and len(x) > 2 and x[0] > 0 and x[-1] >= 16 * x[0]
-        return bool(wide and np.median(x) < x[-1] / 3)
-
-    def offset(self, panel: Panel, series: Series) -> float:
-        """How far to shift points that would stand on the same category."""
-        if self.kind != "points" or self.x_label == "Policy":
-            return 0
-        place = [other.policy for other in panel.series].index(series.policy)
-        return 0.6 * (place + 0.5) / len(panel.series) - 0.3
-
-    def table(self) -> pd.DataFrame:
-        """The data as it is drawn."""
-        rows = [
-            (
-                panel.title,
-                panel.y_label,
-                s.label,
-                self.categories[int(x)] if self.categories else x,
-                *y,
-            )
-            for panel in self.panels
-            for s in panel.series
-            for x, *y in zip(s.x, s.y, s.low, s.high)
-        ]
-        return pd.DataFrame(rows, columns=["panel", "quantity", "policy", "x", "y", "low", "high"])
-
-
-def _policy_labels(results: Results, places: Sequence[int]) -> dict[str, str]:
-    sampled = results.scenario.metrics.index("sampled")
-    shares = [results.tallies[place].means.mean[:, sampled] for place in places]
-    return {
-        policy: policy + " (sampled)" * any(share[position] > 0 for share in shares)
-        for position, policy in enumerate(results.scenario.policies)
-    }
-
-
-def _x_key(results: Results, x: str | None, where: Mapping[str, Any] | None) -> str | None:
-    if x is not None:
-        return None if x == "policy" else choose(x, results.keys, "swept key")
-    fixed = {choose(key, results.keys, "swept key") for key in where or ()}
-    free = [key for key in results.keys if key not in fixed]
-    preferred = results.scenario.figure.get("x")
-    return preferred if preferred in free else next(iter(free), None)
-
-
-def _groups(results: Results, places: list[int], x: str | None) -> dict[str, list[int]]:
-    """Points that differ only in `x`, by what they have in common."""
-    groups: dict[str, list[int]] = {}
-    for place in places:
-        labels = results.scenario.points[place].labels
-        title = ", ".join(f"{key} = {value}" for key, value in labels.items() if key != x)
-        groups.setdefault(title, []).append(place)
-    return groups
-
-
-def _chart(
-    caption: str, kind: str, x_label: str, panels: list[Panel], names: Sequence[str] = ()
-) -> Chart:
-    if len(panels) > MOST_PANELS:
-        caption += (
-            f" Only the first {MOST_PANELS} of {len(panels)} panels; see `ccde plot --where`."
-        )
-    return Chart(caption, kind, x_label, panels[:MOST_PANELS], names)
+# The factor and the prefixed unit that some axes already use, by plain unit.
+Scales = dict[str, tuple[float, str]]
 
 
 def metric_chart(
@@ -136,78 +24,253 @@ def metric_chart(
     y: Sequence[str] = ("jain",),
     x: str | None = None,
     where: Mapping[str, Any] | None = None,
+    scales: Scales | None = None,
+    **options: Any,
 ) -> Chart:
-    """Means against a swept key, in a panel for each metric and each value of the other keys."""
-    scenario, key, places = results.scenario, _x_key(results, x, where), results.select(where)
-    metrics = [choose("split_used" if m == "split" else m, scenario.metrics, "metric") for m in y]
-    if not metrics:
+    """Means against a swept key, in a panel for each metric and each value of the other keys.
+
+    `options` are the other keys of a scenario's [figure].
+    """
+    scenario = results.scenario
+    figure = read_figure({"y": y, "x": x, **options}, scenario)
+    if not figure["y"]:
         raise InputError("y is empty; name a metric such as jain")
-    ticks: list[Any] = list(
-        dict.fromkeys(scenario.points[place].labels.get(key or "") for place in places)
-    )
-    names = scenario.policies if key is None else ticks if isinstance(ticks[0], str) else ()
-    panels, shown = [], _policy_labels(results, places)
-    for metric in metrics:
-        rows = results.summary.loc[results.summary.metric == metric, ["mean", "low", "high"]]
-        cells = rows.to_numpy().reshape(len(scenario.points), len(scenario.policies), 3)
-        for title, group in _groups(results, places, key).items():
-            at = [scenario.points[place].labels.get(key or "") for place in group]
-            series = []
-            for position, policy in enumerate(scenario.policies):
-                xs = np.array(
-                    [names.index(v if key else policy) for v in at] if names else at, float
+    if figure.get("cdf"):
+        return cdf_chart(
+            results,
+            figure["y"],
+            where,
+            scales,
+            policies=figure.get("policies"),
+            log_x=figure.get("log_x"),
+        )
+    curves, versus = figure.get("curves", "policy"), figure.get("versus")
+    x = figure.get("x") or _x_key(results, where, curves)
+    table = chosen_rows(results, where, figure.get("policies"), versus)
+    rest = [
+        key
+        for key in (*results.keys, "policy")
+        if key not in (*_with(results, x), *_with(results, curves))
+    ]
+    if table.policy.nunique() == 1 and "policy" in rest:
+        rest.remove("policy")
+    table["at"], x_label, categories = _positions(table[x], x)
+    looks = looks_for(scenario.policies if curves == "policy" else list(table[curves].unique()))
+    names, panels = _policy_labels(results, results.select(where)), []
+    for name in figure["y"]:
+        metric, rows = scenario.measures[name], table[table.metric == name]
+        factor, unit = _scale(metric.unit, rows["mean"], scales)
+        label = f"{metric.label}\nminus {versus}" if versus else metric.label
+        for title, group in _groups(rows, rest):
+            series = [
+                _series(
+                    names[value] if curves == "policy" else _setting(curves, value),
+                    looks[value],
+                    own,
+                    factor,
                 )
-                values = cells[group, position][xs.argsort()].T
-                series.append(Series(policy, shown[policy], np.sort(xs), *values))
-            panels.append(Panel(title, METRICS[metric], series))
-    x_label = _KEY_LABELS.get(key, key.replace("_", " ").capitalize()) if key else "Policy"
-    caption = "; ".join(METRICS[metric] for metric in metrics) + ": means with 95% intervals."
-    return _chart(caption, "points" if names else "lines", x_label, panels, names)
+                for value, own in group.groupby(curves, sort=False)
+            ]
+            if (reference := figure.get("reference", 0.0 if versus else None)) is not None:
+                series.append(_reference(results, reference, table, group, factor))
+            panels.append(Panel(title, titled(label, unit), series))
+    what = "; ".join(scenario.measures[name].label for name in figure["y"])
+    caption = what + (f": paired differences from {versus}," if versus else ": means")
+    if figure.get("log_x") and (categories or table["at"].min() <= 0):
+        raise InputError(f"a logarithmic axis needs positive numbers, which {x} lacks; drop log_x")
+    kind = "points" if categories else "lines"
+    logs = figure.get("log_x"), figure.get("log_y", False)
+    return Chart(caption + " with 95% intervals.", kind, x_label, panels, categories, *logs)
+
+
+def chosen_rows(
+    results: Results, where: Mapping[str, Any] | None, policies: Any, versus: str | None
+) -> pd.DataFrame:
+    """The rows of the summary, or of the differences from a policy, that a figure is to show."""
+    table = results.all_differences if versus else results.summary
+    points = np.arange(len(table)) // (len(table) // len(results.scenario.points))
+    table = table[np.isin(points, results.select(where))]
+    if versus:
+        table = table[(table.versus == versus) & (table.policy != versus)]
+    table = (
+        pd.concat([table[table.policy == policy] for policy in policies])
+        if policies
+        else table.copy()
+    )
+    if table.empty:
+        raise InputError(f"no policy is left to compare with {versus}; choose another")
+    return table
+
+
+def _with(results: Results, key: str) -> Sequence[str]:
+    """A key, and those that move with it."""
+    return next((axis for axis in results.scenario.axes if key in axis), [key])
+
+
+def _x_key(results: Results, where: Mapping[str, Any] | None, curves: str = "policy") -> str:
+    fixed = [choose(key, results.keys, "swept key") for key in where or ()]
+    taken = {other for key in (*fixed, curves) for other in _with(results, key)}
+    free = [key for key in results.keys if key not in taken]
+    preferred = results.scenario.figure.get("x")
+    return preferred if preferred in free else next(iter(free), "policy")
+
+
+def _positions(values: pd.Series, key: str) -> tuple[Any, str, Sequence[str]]:
+    """Where values stand on the axis, its label, and its categories if they are words."""
+    if pd.api.types.is_numeric_dtype(values):
+        return values.astype(float), key_label(key), ()
+    if all(value.endswith("%") and "/" not in value for value in values) and key != "policy":
+        return values.str[:-1].astype(float), key_label(key).partition(" (")[0] + " (%)", ()
+    categories = list(values.unique())
+    return values.map(categories.index).astype(float), key_label(key), categories
+
+
+def _scale(unit: str, values: Any, scales: Scales | None) -> tuple[float, str]:
+    return ({} if scales is None else scales).setdefault(unit, scaled(unit, values))
+
+
+def _setting(key: str, value: Any) -> str:
+    """A key's value in words, such as "Packet size: 64 bytes"."""
+    words, _, unit = key_label(key).partition(" (")
+    unit = "" if isinstance(value, str) else unit.removesuffix(")")
+    return str(value) if key == "policy" else f"{words}: {value_text(value)} {unit}".strip()
+
+
+def _title(labels: Mapping[str, Any]) -> str:
+    return "; ".join(_setting(key, value) for key, value in labels.items())
+
+
+def _groups(rows: pd.DataFrame, keys: list[str]) -> list[tuple[str, pd.DataFrame]]:
+    if not keys:
+        return [("", rows)]
+    return [
+        (_title(dict(zip(keys, values))), own) for values, own in rows.groupby(keys, sort=False)
+    ]
+
+
+def _series(label: str, look: Any, rows: pd.DataFrame, factor: float) -> Series:
+    rows = rows.sort_values("at")
+    values = (rows[key].to_numpy(float) * factor for key in ("mean", "low", "high"))
+    return Series(
+        label,
+        look,
+        rows["at"].to_numpy(),
+        *values,
+        rows.failed.to_numpy(),
+        rows.bound.to_numpy(str),
+    )
+
+
+def _reference(
+    results: Results, value: str | float, table: pd.DataFrame, group: pd.DataFrame, factor: float
+) -> Series:
+    """A line at a number, or along the first policy's mean of another metric."""
+    if not isinstance(value, str):
+        at = np.unique(group["at"])
+        return Series.plain("", REFERENCE, at, np.full(len(at), value * factor))
+    keys = [*results.keys, "policy"]
+    rows = group[keys].merge(table[table.metric == value], on=keys).dropna(subset="mean")
+    line = rows.groupby("at")["mean"].first() * factor
+    return Series.plain(
+        results.scenario.measures[value].label, REFERENCE, line.index.to_numpy(), line.to_numpy()
+    )
+
+
+def _policy_labels(
+    results: Results, places: Sequence[int], failures: bool = False
+) -> dict[str, str]:
+    """Each policy's name, marked if its rates were sampled, or if asked, if runs failed."""
+    tallies, sampled = (
+        [results.tallies[place] for place in places],
+        results.scenario.metrics.index("sampled"),
+    )
+    return {
+        policy: policy
+        + " (sampled)" * any(tally.means.mean[position, sampled] > 0 for tally in tallies)
+        + " (some runs failed)" * (failures and any(tally.failed[position] for tally in tallies))
+        for position, policy in enumerate(results.scenario.policies)
+    }
 
 
 def _few_points(results: Results, where: Mapping[str, Any] | None) -> list[int]:
     """Every chosen point if there are few, or else those at the last value of the x key."""
-    places = results.select(where)
-    groups = _groups(results, places, _x_key(results, None, where)).values()
-    return places if len(places) <= 4 else [group[-1] for group in groups]
+    places, moving, last = results.select(where), _with(results, _x_key(results, where)), {}
+    for place in places:
+        labels = results.scenario.points[place].labels
+        last[tuple(value for key, value in labels.items() if key not in moving)] = place
+    return places if len(places) <= 4 else list(last.values())
 
 
-def user_chart(results: Results, where: Mapping[str, Any] | None = None) -> Chart:
+def user_chart(
+    results: Results, where: Mapping[str, Any] | None = None, scales: Scales | None = None
+) -> Chart:
     """Each user's energy, or its rate if nothing was simulated, ranked within each trial."""
     what, unit = ("Energy", "J") if results.scenario.simulate else ("Rate", "packets")
     places, panels = _few_points(results, where), []
-    shown = _policy_labels(results, places)
-    for place in places:
+    names, looks = (
+        _policy_labels(results, places, failures=True),
+        looks_for(results.scenario.policies),
+    )
+    ranked = [
+        {k: v for k, v in results.tallies[place].ranked.items() if v.count.ndim} for place in places
+    ]
+    factor, unit = _scale(unit, [one.mean[0] for point in ranked for one in point.values()], scales)
+    for place, point in zip(places, ranked):
         series = []
-        for policy, ranked in results.tallies[place].ranked.items():
-            if ranked.count.ndim:
-                ranks = np.arange(1.0, len(ranked.count) + 1)
-                series.append(Series(policy, shown[policy], ranks, ranked.mean, *ranked.interval()))
-        panels.append(Panel(results.scenario.points[place].describe(), f"{what} ({unit})", series))
+        for policy, users in point.items():
+            values = (part * factor for part in (users.mean, *users.interval()))
+            series.append(
+                Series.plain(
+                    names[policy], looks[policy], np.arange(1.0, len(users.count) + 1), *values
+                )
+            )
+        panels.append(
+            Panel(_title(results.scenario.points[place].labels), titled(what, unit), series)
+        )
     caption = f"{what} of each user, ranked within each trial: means with 95% intervals."
-    return _chart(caption, "lines", "User, most loaded first", panels)
+    return Chart(caption, "lines", "User, most loaded first", panels, log_x=False)
 
 
-def largest_rate_chart(results: Results, where: Mapping[str, Any] | None = None) -> Chart:
-    """The distribution function of a trial's largest rate."""
-    places, panels = _few_points(results, where), []
-    shown = _policy_labels(results, places)
-    for place in places:
+def cdf_chart(
+    results: Results,
+    y: Sequence[str] = ("max_rate",),
+    where: Mapping[str, Any] | None = None,
+    scales: Scales | None = None,
+    policies: Sequence[str] | None = None,
+    log_x: bool | None = None,
+) -> Chart:
+    """The distribution function of one metric."""
+    figure = read_figure({"y": y, "policies": policies}, results.scenario)
+    if len(figure["y"]) != 1:
+        raise InputError("a CDF shows one metric; name one")
+    name, places, panels = figure["y"][0], _few_points(results, where), []
+    metric, looks = results.scenario.measures[name], looks_for(results.scenario.policies)
+    names, counted = (
+        _policy_labels(results, places, failures=True),
+        [results.distribution(name, place) for place in places],
+    )
+    for row in (
+        chosen_rows(results, where, None, None)
+        .query("metric == @name and bound != ''")
+        .drop_duplicates("policy")
+        .itertuples()
+    ):
+        names[row.policy] += " (≥, some cut off)"
+    factor, unit = _scale(
+        metric.unit, [v for point in counted for own in point.values() for v in own], scales
+    )
+    for place, point in zip(places, counted):
         series = []
-        for policy, counts in results.tallies[place].largest.items():
-            if counts:
-                rates = sorted(counts)
-                shares = np.cumsum([0, *map(counts.get, rates)]) / counts.total()  # type: ignore[arg-type]
-                x, label = np.array([rates[0], *rates]), shown[policy]
-                series.append(Series(policy, label, x, shares, *np.full((2, len(x)), np.nan)))
-        panels.append(Panel(results.scenario.points[place].describe(), "Share of trials", series))
-    caption = "The share of trials whose largest rate, to three digits, is at most x."
-    return _chart(caption, "steps", METRICS["max_rate"], panels)
-
-
-def panel_grid(chart: Chart, columns: int | None) -> tuple[int, int, int]:
-    """The figure's width in IEEE columns, and its rows and columns of panels."""
-    count = len(chart.panels)
-    columns = columns or (1 if count == 1 else 2)
-    rows = -(-count // (1 if columns == 1 else 4))
-    return columns, rows, -(-count // rows)
+        for policy in (one for one in figure.get("policies", point) if point[one]):
+            values = sorted(point[policy])
+            shares = np.cumsum([0, *(point[policy][v] for v in values)]) / point[policy].total()
+            series.append(
+                Series.plain(
+                    names[policy], looks[policy], np.array([values[0], *values]) * factor, shares
+                )
+            )
+        panels.append(
+            Panel(_title(results.scenario.points[place].labels), "Share of trials", series)
+        )
+    caption = f"{metric.label}: the share of trials in which it is, to three digits, at most x."
+    return Chart(caption, "steps", titled(metric.label, unit), panels, log_x=bool(log_x))

@@ -10,18 +10,27 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ccde_sim.allocation.allocation import Allocation
-from ccde_sim.allocation.region import RateRegion
+from ccde_sim.allocation.network_region import NetworkRegion, Region
+from ccde_sim.figures.network_plot import network_figure
 from ccde_sim.figures.polytope import plot_polytope
-from ccde_sim.figures.style import axes_or_new, legend_above, look, new_figure, paper_style, plain
+from ccde_sim.figures.style import (
+    axes_or_new,
+    legend_above,
+    line_style,
+    looks_for,
+    new_figure,
+    paper_style,
+    plain,
+)
 from ccde_sim.sources.packet import PacketSource
 
 _MOST_TICKS = 30
 _INK = LinearSegmentedColormap.from_list("held", ["white", "0.45"])
 
 
-def _user_axis(region: RateRegion, ax: Axes) -> list[int]:
+def _user_axis(region: Region, ax: Axes) -> list[int]:
     """List the users block by block from the top, and return their positions in that order."""
-    blocks = region.fundamental_partition
+    blocks = getattr(region, "fundamental_partition", [region.users])
     names = list(chain(*blocks))
     step = -(-len(names) // _MOST_TICKS)
     ax.set_yticks(range(0, len(names), step), map(plain, names[::step]))
@@ -31,7 +40,7 @@ def _user_axis(region: RateRegion, ax: Axes) -> list[int]:
     return region.source.positions(names)
 
 
-def plot_holdings(region: RateRegion, ax: Axes | None = None) -> Axes:
+def plot_holdings(region: Region, ax: Axes | None = None) -> Axes:
     """Who holds which packets. A source without plain packets shows each user's entropy."""
     ax, source = axes_or_new(ax), region.source
     with paper_style():
@@ -54,15 +63,14 @@ def plot_holdings(region: RateRegion, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_rates(
-    region: RateRegion, allocations: Sequence[Allocation], ax: Axes | None = None
-) -> Axes:
+def plot_rates(region: Region, allocations: Sequence[Allocation], ax: Axes | None = None) -> Axes:
     """Each policy's rates, with users in the order of `plot_holdings`."""
     ax = axes_or_new(ax)
     with paper_style():
         order, handles = _user_axis(region, ax), []
+        looks = looks_for([allocation.policy for allocation in allocations])
         for place, allocation in enumerate(allocations):
-            marker = look(allocation.policy).line(linestyle="none")
+            marker = line_style(looks[allocation.policy], linestyle="none")
             rates = np.array(allocation.rates, float)[order]
             heights = np.arange(len(order)) + 0.7 * ((place + 0.5) / len(allocations) - 0.5)
             ax.hlines(heights, 0, rates, color=marker["color"], linewidth=0.7)
@@ -76,8 +84,10 @@ def plot_rates(
     return ax
 
 
-def solution_figure(region: RateRegion, allocations: Sequence[Allocation]) -> Figure:
+def solution_figure(region: Region, allocations: Sequence[Allocation]) -> Figure:
     """What `ccde solve --plot` draws."""
+    if isinstance(region, NetworkRegion):
+        return network_figure(allocations)
     three = len(region.users) == 3
     with paper_style():
         figure = new_figure(2, 2.9 if three else min(6.0, 1.8 + 0.16 * len(region.users)))

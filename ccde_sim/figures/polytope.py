@@ -15,7 +15,14 @@ from ccde_sim.allocation.allocation import Allocation
 from ccde_sim.allocation.region import RateRegion
 from ccde_sim.allocation.vertices import greedy
 from ccde_sim.core.errors import InputError
-from ccde_sim.figures.style import axes_or_new, legend_above, look, paper_style, plain
+from ccde_sim.figures.style import (
+    axes_or_new,
+    legend_above,
+    line_style,
+    looks_for,
+    paper_style,
+    plain,
+)
 
 _BASE: Any = {"facecolor": "#BFD9EE", "edgecolor": "0.15", "linewidth": 0.9}
 _PATH: Any = {"color": "0.1", "linestyle": "--", "linewidth": 1.1, "marker": "."}
@@ -55,7 +62,11 @@ def plot_polytope(
         for allocation in allocations:
             if path and allocation.policy == "lex-optimal":
                 shown["path"] = space.plot(*lex_path(allocation).T, zorder=4, **_PATH)[0]
-            marker = look(allocation.policy).line(linestyle="none", markersize=6.5)
+            marker = line_style(
+                looks_for([one.policy for one in allocations])[allocation.policy],
+                linestyle="none",
+                markersize=6.5,
+            )
             space.plot(*np.array([allocation.rates], float).T, zorder=5, **marker)
             shown[allocation.label] = Line2D([], [], **marker)
         tops = np.max([*bases, *(np.array(a.rates, float) for a in allocations)], axis=0)

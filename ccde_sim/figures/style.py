@@ -1,11 +1,11 @@
 """One look for every figure: IEEE sizes, embedded fonts, and a fixed style for each policy."""
 
 import io
-import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import cycle
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
@@ -14,6 +14,7 @@ from matplotlib.legend import Legend
 
 from ccde_sim.core.errors import choose
 from ccde_sim.core.writing import make_folder, write_file
+from ccde_sim.scenario.policies import POLICIES, Look
 
 COLUMN_INCHES = {1: 3.5, 2: 7.16}
 FORMATS = ("pdf", "png", "svg", "eps")
@@ -38,37 +39,22 @@ _SETTINGS: Any = {
 }
 
 
-class Look(NamedTuple):
-    """Marker and dashes tell policies apart in grey too."""
-
-    color: str
-    marker: str
-    linestyle: str
-
-    def line(self, **changes: Any) -> dict[str, Any]:
-        """Keywords for `plot`. Markers are hollow, so that equal values all stay visible."""
-        return self._asdict() | {"markerfacecolor": "none", "markeredgewidth": 0.9} | changes
-
-
 # The colour-blind safe palette of Okabe and Ito, with grey for its faint yellow.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#000000", "#777777", "#56B4E9")
-_LOOKS = {
-    "lex-optimal": Look(COLORS[0], "o", "-"),
-    "greedy": Look(COLORS[1], "s", "--"),
-    "shapley": Look(COLORS[2], "^", "-."),
-    "greedy-random": Look(COLORS[3], "D", ":"),
-    "min-cost": Look(COLORS[7], "v", "--"),
-    "battery-optimal": Look(COLORS[5], "*", "-"),
-    "uncoded": Look(COLORS[6], "x", ":"),
-    "randomized": Look(COLORS[4], "+", "-."),
-}
 
 
-def look(policy: str) -> Look:
-    """A policy's style. A user's own gets one from its name, with a marker no built-in has."""
-    mark = zlib.crc32(policy.encode())
-    own = Look(COLORS[3 + mark % 5], "<>ph"[mark // 5 % 4], ("--", "-.", ":")[mark // 20 % 3])
-    return _LOOKS.get(policy, own)
+def looks_for(names: Sequence[Any]) -> dict[Any, Look]:
+    """A style for each curve. Built-in policies keep theirs, and others get what is left."""
+    looks = {name: POLICIES[name].look for name in names if name in POLICIES}
+    taken = {look.color for look in looks.values()}
+    colors = cycle([color for color in COLORS if color not in taken] or COLORS)
+    others = map(Look, colors, cycle("<>ph8H1"), cycle(("--", "-.", "-", ":")))
+    return {name: looks.get(name) or next(others) for name in names}
+
+
+def line_style(look: Look, **changes: Any) -> dict[str, Any]:
+    """Keywords for `plot`. Markers are hollow, so that equal values all stay visible."""
+    return look._asdict() | {"markerfacecolor": "none", "markeredgewidth": 0.9} | changes
 
 
 def plain(name: object) -> str:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _FRAMES: dict[str, Any] = {
     "plan": {"facecolor": "0.75", "edgecolor": "0.3", "linewidth": 0.3},
+    "data": {"facecolor": "0.75", "edgecolor": "0.3", "linewidth": 0.3},
     "report": {"facecolor": "black", "edgecolor": "black", "linewidth": 0.5},
     "repair": {"facecolor": "white", "edgecolor": "0.2", "linewidth": 0.5, "hatch": "/////"},
 }
@@ -40,14 +41,14 @@ def plot_timeline(run: "Run", axes: Sequence[Axes] | None = None) -> Sequence[Ax
                 empty = rows.time_s[left <= 1e-6 * left.iloc[0]].min()
                 batteries.plot(1000 * empty, 1000 * left.iloc[0], "o", color=line["color"])
         if len(lines) <= 8:
-            legend_above(ranks, lines, run.code.users, room=110)
+            legend_above(ranks, lines, run.source.users, room=110)
         ranks.set_ylabel("Rank (packets)")
         batteries.set(xlabel="Time (ms)", ylabel="Battery used (mJ)")
     return axes
 
 
 def _draw_frames(run: "Run", ax: Axes) -> None:
-    users, events = run.code.users, run.events
+    users, events = run.source.users, run.events
     row = {user: place for place, user in enumerate(users)}
     for (kind, sender), sent in events.groupby(["kind", "sender"]):
         spans = list(zip(1000 * sent.start_s, 1000 * (sent.end_s - sent.start_s)))

@@ -28,9 +28,9 @@ def to_links(value: Any, users: Sequence[str], seed: Seed = 0) -> Links:
 
 def is_file_name(value: object) -> bool:
     """Whether a `loss` names a file, and is not a number such as 0.3 or 1/4."""
-    return isinstance(value, Path) or (
-        isinstance(value, str) and bool(value.strip("0123456789.,/e+-% "))
-    )
+    if not isinstance(value, str):
+        return isinstance(value, Path)
+    return Path(value).is_file() or Path(value).suffix[1:2].isalpha()
 
 
 def to_loss(

@@ -79,9 +79,12 @@ def _share(cell: str) -> Any:
 def _read_matrix(table: list[list[str]]) -> Links:
     """The matrix is square, so its shape and its first row tell where names are."""
     width, first, column = max(map(len, table)), table[0], [row[0] for row in table[1:]]
-    header = _are_names(first[1:]) or len(table) > width or first == ["", *column] == ["", "0", "1"]
+    # Numbers are names where both edges have the same ones, or where they count the rows.
+    framed = sorted(first[1:]) == sorted(column) and not _is_value(first[0]) and all(column)
+    header = framed or _are_words(first[1:]) or (len(table) > width and _counts(first))
     body = table[header:]
-    named = _are_names(column) or width > len(body)
+    column = [row[0] for row in body]
+    named = framed or _are_words(column) or (width > len(body) and _counts(column))
     count = len(body)
     if width > count + named or any(len(row) < count + named - (row is body[-1]) for row in body):
         lengths = sorted({len(row) - named for row in body})
@@ -104,13 +107,14 @@ def _read_matrix(table: list[list[str]]) -> Links:
     return Links(cells, None if unnamed else names)
 
 
-def _are_names(cells: list[str]) -> bool:
-    """Words or numbers that count up are names. One mistyped loss among others is not."""
-    counts_up = (
-        len(cells) > 1 and all(cell.isdigit() for cell in cells) and max(map(int, cells)) > 1
-    )
-    words = sum(bool(cell) and not _is_value(cell) and cell.casefold() != "nan" for cell in cells)
-    return len(set(cells)) == len(cells) and (counts_up or 2 * words > len(cells))
+def _are_words(cells: list[str]) -> bool:
+    """Whether the cells along an edge are names. One mistyped loss must not make them so."""
+    words = [cell for cell in cells if cell.strip("-") and cell.casefold() != "nan"]
+    return 2 * sum(not _is_value(word) for word in words) > len(cells)
+
+
+def _counts(cells: list[str]) -> bool:
+    return any(cells == [str(start + n) for n in range(len(cells))] for start in (0, 1))
 
 
 def _k7_head(text: str) -> dict[str, Any] | None:

@@ -1,1 +1,1 @@
-"""What happens on the air: the SimPy medium and users, radios, loss and batteries."""
+"""What happens to a frame? The medium, radios, batteries, and what a scheme sees of them."""

@@ -1,184 +1,193 @@
-"""The protocol in SimPy: the planned frames, then rounds of reports and repairs."""
+"""One run in SimPy: ask the scheme for a round, carry it, take the reports, and ask again."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from itertools import groupby
-from typing import Any, TypeAlias
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import simpy
 
 from ccde_sim.coding.chunks import Cutting
-from ccde_sim.coding.code import Code
-from ccde_sim.coding.decoder import decode, lacking
-from ccde_sim.network.air import Air, Batch
-from ccde_sim.network.batteries import Batteries
-from ccde_sim.network.links import Links
-from ccde_sim.network.medium import Frame, Medium, Process
-from ccde_sim.network.radio import Radio
-from ccde_sim.network.repair import Repairs
+from ccde_sim.coding.decoders import Decoders
+from ccde_sim.coding.field import Field
+from ccde_sim.coding.holdings import holdings_of
+from ccde_sim.core.errors import InputError, shown
+from ccde_sim.core.progress import Progress
+from ccde_sim.links.channel import Channel
+from ccde_sim.network.carrier import Carrier, Sent
+from ccde_sim.network.medium import Medium
+from ccde_sim.network.sends import Block, Packer, Send
+from ccde_sim.network.settings import Settings
+from ccde_sim.network.view import Net
+from ccde_sim.sources.source import Source
 
-Tamper: TypeAlias = Callable[[int, np.ndarray], np.ndarray | None]
+Process: TypeAlias = Generator[simpy.Event, Any, Any]
+
+
+class Batch(NamedTuple):
+    """Packets that are exchanged together, in `generations` of `split` chunks each."""
+
+    packets: np.ndarray
+    generations: int = 1
+    split: int = 1
+
+
+class Record(NamedTuple):
+    """How a batch ended. `garbled` has the bytes of users that decoded others than the file's."""
+
+    batch: Batch
+    cutting: Cutting
+    status: np.ndarray
+    short: np.ndarray
+    garbled: dict[int, np.ndarray]
+    sent: list[Sent]
+    messages: range
 
 
 @dataclass
 class Exchange:
-    """One run's moving parts. `run` returns why it stopped."""
+    """`file` has a row of bytes for each packet, and chunks are counted in 1/`split` packet.
 
-    code: Code
-    cutting: Cutting
-    packets: np.ndarray
-    radio: Radio
-    listen: str
-    links: Links
-    batteries: Batteries
-    max_rounds: int
-    tamper: Tamper | None
-    repair_seed: int
+    With `count_repairs`, `max_rounds` limits the rounds after a batch's first. Otherwise it limits
+    the rounds in a row that bring nobody anything.
+    """
+
+    source: Source
+    field: Field
+    file: np.ndarray
+    split: int
+    settings: Settings
+    channel: Channel
+    rng: np.random.Generator
+    count_repairs: bool
+    records: list[Record] = field(default_factory=list)
+    rounds: int = 0
+    repair_rounds: int = 0
 
     def __post_init__(self) -> None:
-        users, generations = len(self.code.users), len(self.code.generations)
-        self.env = simpy.Environment()
-        self.medium = Medium(self.env, self.radio, self.batteries)
-        self.air = Air(self.code)
-        self.round = self._deaths = 0
-        self.short = np.ones((generations, users), np.int64)
-        self.decoded = np.zeros(users, bool)
-        self._chunks = self.cutting.cut(self.packets, generations)
-        self._everyone = np.ones(users, bool)
-        self._calls = [self.env.event() for _ in range(users)]
-        self._arrives = self._awake = self.air.heard
+        self.medium = Medium(self.settings)
+        self.sent = np.zeros(len(self.source.users), np.int64)
 
-    def run(self) -> str:
-        """Run to the end. SimPy raises an error if the processes come to a deadlock."""
-        for user in range(len(self._calls)):
-            self.env.process(self._user(user))
-        return self.env.run(until=self.env.process(self._coordinator()))  # type: ignore[return-value]
+    def run(self, scheme: Callable[[Net], Iterator[Any]], batches: Sequence[Batch]) -> str:
+        """Run the scheme on each batch in turn, and return the outcome."""
+        env = simpy.Environment()
+        process = env.process(self._story(env, scheme, batches))
+        try:
+            return env.run(until=process)  # type: ignore[return-value]
+        except Exception as error:  # SimPy raises a copy, without the scheme's own traceback.
+            raise (error.__cause__ or error) from None
 
-    def _user(self, user: int) -> Any:
-        """Wait to be called on, then queue for the medium once for each frame."""
-        while True:
-            frames, done = yield self._calls[user]
-            self._calls[user] = self.env.event()
-            for frame in frames:
-                with self.medium.request() as turn:
-                    yield turn
-                    yield from self._send(frame)
-            done.succeed()
+    def _story(
+        self,
+        env: simpy.Environment,
+        scheme: Callable[[Net], Iterator[Any]],
+        batches: Sequence[Batch],
+    ) -> Process:
+        failures, self._progress = [], Progress("simulating")
+        for number, batch in enumerate(batches):
+            first, size = len(self.medium.messages), self.settings.packet_bytes
+            cutting = Cutting(size, batch.generations * batch.split, self.field.bits)
+            chunks = cutting.cut(self.file[batch.packets], batch.generations)
+            holdings = holdings_of(self.source, self.field, batch.packets)
+            decoders = Decoders(self.field, holdings, batch.split, batch.generations, chunks)
+            net = Net(
+                self.source,
+                self.settings,
+                self.channel,
+                self.medium,
+                decoders,
+                (number, batch.packets),
+                lambda: self.sent / self.split,
+            )
+            carrier = Carrier(
+                net,
+                decoders,
+                cutting,
+                self.split,
+                self.settings,
+                self.channel,
+                self.medium,
+                self.sent,
+            )
+            self._place = f"batch {number + 1} of {len(batches)}"
+            packer = Packer(decoders, self.settings.coefficients, self.rng)
+            if failure := (yield from self._rounds(env, scheme(net), net, packer, carrier)):
+                failures.append(failure)
+            garbled = self._garbled(batch, cutting, decoders)
+            messages = range(first, len(self.medium.messages))
+            self.records.append(
+                Record(
+                    batch, cutting, decoders.status, decoders.short, garbled, carrier.sent, messages
+                )
+            )
+        return failures[0] if failures else self._ending()
 
-    def _coordinator(self) -> Any:
-        yield from self._broadcast("plan", self._planned_chunks(), 0)
-        for user in range(len(self._calls)):
-            self._verify(user)
-        alive, repairs = self.batteries.alive, None
-        while needy := np.flatnonzero(self.short.any(axis=0) & alive).tolist():
-            if self.round == self.max_rounds:
-                return "round-limit"
-            self.round += 1
-            bitmap = -(-len(self.air.senders) // 8)
-            yield from self._take_turns([Frame("report", self.round, u, 0, bitmap) for u in needy])
-            reaches = self.links.usable & alive & alive[:, None] & ~np.eye(len(alive), dtype=bool)
-            repairs = repairs or Repairs(self.code, self.air, self._held, self.repair_seed)
-            if not (batches := repairs.plan(self.short, reaches)):
-                break
-            yield from self._broadcast("repair", batches, repairs.label_bytes)
-            for user in needy:
-                self._update(user)
-        if self.short.any():
-            return "dead-link" if alive.all() else "dead-battery"
-        return "omniscient" if self.decoded.all() else "wrong-bytes"
-
-    def _held(self, user: int, generation: int) -> np.ndarray:
-        return self.code.holdings[user].share(self._chunks[generation])
-
-    def _planned_chunks(self) -> list[Batch]:
-        """Each sender encodes from its own share alone."""
-        batches = []
-        for generation, (_, senders, rows) in enumerate(self.code.generations):
-            payloads = np.empty((len(rows), self.cutting.width), rows.dtype)
-            # A code lists a sender's rows in runs, which can be encoded without gathering them.
-            start, chunks = 0, self._chunks[generation]
-            for user, run in groupby(senders.tolist()):
-                holding, end = self.code.holdings[user], start + len(list(run))
-                payloads[start:end] = holding.combine(rows[start:end], holding.share(chunks))
-                start = end
-            batches.append(Batch(generation, senders, rows, payloads))
-        return batches
-
-    def _broadcast(self, kind: str, batches: Sequence[Batch], label_bytes: int) -> Process:
-        first = len(self.air.senders)
-        slots, payloads = self.air.pack(batches)
-        senders = self.air.senders[first:]
-        self._arrives = np.concatenate([self.air.heard[:first], ~self.links.erasures(senders)])
-        for slot in range(first, len(self.air.senders)) if self.tamper else ():
-            changed = self.tamper(slot, payloads[slots == slot])  # type: ignore[misc]
-            if changed is None:
-                self._arrives[slot] = False
+    def _rounds(
+        self,
+        env: simpy.Environment,
+        scheme: Iterator[Any],
+        net: Net,
+        packer: Packer,
+        carrier: Carrier,
+    ) -> Process:
+        """One batch's rounds. Returns why they ended early, if they did."""
+        kind, counted = "data", 0
+        for sends in scheme:
+            if isinstance(sends, Block) and not carrier.sent and kind == "data":
+                kind, round = "plan", packer.block(sends, known=True)
             else:
-                payloads[slots == slot] = changed
-        self.air.store(batches, slots, payloads)
-        self._plan_listening(first)
-        size, counts = self.cutting.chunk_bytes + label_bytes, np.bincount(slots - first).tolist()
-        yield from self._take_turns(
-            [
-                Frame(kind, self.round, sender, count, count * size, slot)
-                for slot, (sender, count) in enumerate(zip(senders.tolist(), counts), first)
-            ]
+                kind = "data" if kind == "data" else "repair"
+                round = (
+                    packer.block(sends, False)
+                    if isinstance(sends, Block)
+                    else packer.sends(_listed(sends))
+                )
+            self.repair_rounds += kind == "repair"
+            gained = carrier.carry(round, kind, self.rounds)
+            self.rounds += 1
+            yield env.timeout(self.medium.now_ns - env.now)
+            if net.done:
+                return None
+            if not gained and _stuck(net):
+                break
+            counted = counted + 1 if self.count_repairs or not gained else 0
+            if counted > self.settings.max_rounds:
+                return "round-limit"
+            if net.reports:
+                carrier.report(len(round.senders), self.rounds)
+                yield env.timeout(self.medium.now_ns - env.now)
+            self._progress.tell(f"{self._place}, {len(self.medium.messages):,} messages")
+        if net.done:
+            return None
+        return (
+            "gave-up" if not _stuck(net) else "dead-battery" if self.medium.deaths else "dead-link"
         )
 
-    def _plan_listening(self, slot: int) -> None:
-        """Who wakes for each frame from this one on. Each choice rests on earlier frames only."""
-        alive, self._deaths = self.batteries.alive, self.batteries.deaths
-        if self.listen == "always":
-            self._awake = np.ones_like(self._arrives)
-            return
-        heard = self._arrives & alive[self.air.senders, None]
-        heard[:slot] = self.air.heard[:slot]
-        self._awake = self.air.news(heard, self.short * alive) > 0
-
-    def _take_turns(self, frames: list[Frame]) -> Process:
-        by_sender: dict[int, list[Frame]] = {}
-        for frame in frames:
-            by_sender.setdefault(frame.sender, []).append(frame)
-        finished = [self.env.event() for _ in by_sender]
-        for (sender, own), done in zip(by_sender.items(), finished):
-            self._calls[sender].succeed((own, done))
-        yield self.env.all_of(finished)
-
-    def _send(self, frame: Frame) -> Process:
-        if frame.slot is None:  # Anyone may be asked to help, so all listen to a report.
-            yield from self.medium.carry(frame, self._everyone, self._everyone)
-            return
-        if self.listen == "needed" and self._deaths < self.batteries.deaths:
-            self._plan_listening(frame.slot)
-        awake, arrives = self._awake[frame.slot], self._arrives[frame.slot]
-        self.air.heard[frame.slot] = yield from self.medium.carry(frame, awake, arrives)
-
-    def _update(self, user: int) -> None:
-        for generation in np.flatnonzero(self.short[:, user]).tolist():
-            rows, _ = self.air.heard_by(user, generation)
-            self.short[generation, user] = lacking(self.code.holdings[user], rows)
-        if not self.short[:, user].any():
-            self._verify(user)
-
-    def _verify(self, user: int) -> None:
-        chunks = self._decode(user)
+    def _garbled(self, batch: Batch, cutting: Cutting, decoders: Decoders) -> dict[int, np.ndarray]:
         # Equal chunks are equal bytes, and quicker to compare. Unequal ones may differ in padding.
-        self.decoded[user] = chunks is not None and (
-            chunks.tobytes() == self._chunks.tobytes()
-            or np.array_equal(self.cutting.join(chunks), self.packets)
-        )
+        suspects = np.flatnonzero(decoders.differs()).tolist()
+        complete = (user for user in suspects if not decoders.short[:, user].any())
+        found = {user: cutting.join(decoders.recovered(user)) for user in complete}
+        return {
+            u: own for u, own in found.items() if not np.array_equal(own, self.file[batch.packets])
+        }
 
-    def recover(self, user: int) -> np.ndarray | None:
-        """The packets that a user decodes from what it held and heard, if it has enough."""
-        chunks = self._decode(user)
-        return None if chunks is None else self.cutting.join(chunks)
+    def _ending(self) -> str:
+        wants = self.settings.wants
+        if any((record.short @ wants).any() for record in self.records):
+            return "dead-battery"
+        garbled = any(wants[user] for record in self.records for user in record.garbled)
+        return "wrong-bytes" if garbled else "omniscient"
 
-    def _decode(self, user: int) -> np.ndarray | None:
-        holding, chunks = self.code.holdings[user], np.empty_like(self._chunks)
-        short = [
-            decode(holding, holding.share(original), *self.air.heard_by(user, generation), out)
-            for generation, (original, out) in enumerate(zip(self._chunks, chunks))
-        ]
-        self.short[:, user] = short
-        return None if any(short) else chunks
+
+def _listed(sends: object) -> Sequence[Send]:
+    if isinstance(sends, Send):
+        return [sends]
+    if not isinstance(sends, Iterable) or isinstance(sends, str):
+        raise InputError(f"a scheme yields a ccde.Send or a list of them, got {shown(sends)}")
+    return list(sends)
+
+
+def _stuck(net: Net) -> bool:
+    """Whether no link at all could carry news."""
+    return not (net.has_news & (net.loss < 1) & net.alive & net.alive[:, None]).any()

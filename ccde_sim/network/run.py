@@ -1,4 +1,4 @@
-"""What a simulated exchange hands on: its outcome, and tables of users and frames."""
+"""What a simulated exchange hands on: its outcome, and tables of users and messages."""
 
 from functools import cached_property
 from pathlib import Path
@@ -6,11 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ccde_sim.allocation.allocation import Allocation
+from ccde_sim.allocation.bound import least_traffic
+from ccde_sim.allocation.network_region import Region
+from ccde_sim.coding.code import Code
 from ccde_sim.coding.code_file import save_code
 from ccde_sim.core.display import html_table
+from ccde_sim.core.errors import InputError, shown
 from ccde_sim.core.writing import make_folder, write_csv
 from ccde_sim.network.exchange import Exchange
-from ccde_sim.network.radio import STATES
+from ccde_sim.network.secret_key import key_bytes
+from ccde_sim.network.tally import Tally
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,70 +25,113 @@ _REASONS = {
     "omniscient": "every user decoded the original bytes",
     "dead-link": "no working link leads to what some users lack",
     "dead-battery": "a battery ran out",
-    "round-limit": "the limit on repair rounds was reached",
+    "round-limit": "the limit on rounds, max_rounds, was reached",
+    "gave-up": "the scheme stopped before all users had the file",
     "wrong-bytes": "some users decoded bytes that differ from the originals",
 }
 
 
 class Run:
-    """`outcome` is omniscient, dead-link, dead-battery, round-limit or wrong-bytes."""
+    """`outcome` is omniscient, dead-link, dead-battery, round-limit, gave-up or wrong-bytes.
 
-    def __init__(self, exchange: Exchange, outcome: str) -> None:
-        self._exchange, self._log = exchange, exchange.medium.log
-        self.code, self.outcome = exchange.code, outcome
+    `name` is that of the policy or scheme. `code` and `allocation` are what the run followed, or
+    None. Chunks are of 1/`split` packet.
+    """
+
+    def __init__(
+        self,
+        exchange: Exchange,
+        outcome: str,
+        name: str,
+        code: Code | None,
+        allocation: Allocation | None,
+        region: Region | None,
+    ) -> None:
+        self._exchange, self._region = exchange, region
+        self.outcome, self.name, self.code, self.allocation = outcome, name, code, allocation
+        self.source, self.split = exchange.source, exchange.split
+        self.radio = exchange.medium.radio
+        self.lossless = not exchange.channel.loss.any() and not exchange.settings.tamper
         self.omniscient = outcome == "omniscient"
-        self.split = self.code.plan.split
-        self.duration_s = int(exchange.env.now) / 1e9
-        self.repair_rounds = exchange.round
+        self.duration_s = exchange.medium.now_ns / 1e9
+        self.rounds, self.repair_rounds = exchange.rounds, exchange.repair_rounds
+
+    @cached_property
+    def _tally(self) -> Tally:
+        return Tally(self._exchange)
 
     @property
     def lacking(self) -> dict[str, int]:
-        """The users that cannot decode, and how many chunks each still needs."""
-        short = self._exchange.short.sum(axis=0).tolist()
-        return {user: count for user, count in zip(self.code.users, short) if count}
+        """The users that want the file but cannot decode, and how many chunks each still needs."""
+        short = (self._tally.short * self._exchange.settings.wants).tolist()
+        return {user: count for user, count in zip(self.source.users, short) if count}
+
+    @property
+    def sent_rate(self) -> float:
+        """The packets' worth that all users sent, repairs included."""
+        return int(self._exchange.sent.sum()) / self.split
+
+    @property
+    def air_bytes(self) -> int:
+        """All that went on the air: payloads, what names them, headers and reports."""
+        header = self.radio.header_bytes
+        return sum(m.payload_bytes + m.frames * header for m in self._tally.messages if m.air_ns)
+
+    @cached_property
+    def bound(self) -> float:
+        """The least mean traffic of any protocol on these links. NaN if none can finish."""
+        exchange = self._exchange
+        return least_traffic(
+            self.source, exchange.channel.loss, exchange.settings.wants, self._region
+        )
+
+    @property
+    def sent_over_bound(self) -> float:
+        """`sent_rate` over `bound`. One lucky run can be below 1, but no mean."""
+        return self.sent_rate / self.bound if self.bound else np.nan if self.sent_rate else 1.0
+
+    @property
+    def mean_delay_s(self) -> float:
+        """The mean time until a missing packet is decoded, over those that were."""
+        return self._tally.mean_delay_s()
+
+    @property
+    def decoding_delay(self) -> float:
+        """The messages that a user heard, while it lacked something, that decoded no packet."""
+        return self._tally.decoding_delay()
 
     def recovered(self, user: object) -> np.ndarray | None:
         """The bytes that a user decodes, a row for each packet. None if it lacks chunks."""
-        return self._exchange.recover(self.code.plan.source.positions([user])[0])
+        position = self.source.positions([user])[0]
+        if self._tally.short[position]:
+            return None
+        # Bytes that were compared with the file and found equal are not kept twice.
+        packets = self._exchange.file.copy()
+        for record in self._exchange.records:
+            if position in record.garbled:
+                packets[record.batch.packets] = record.garbled[position]
+        return packets
+
+    def secret_key(self, user: object) -> bytes:
+        """The key that a user derives from its decoded bytes: the part that was never sent.
+
+        It is independent of all that went on the air. This is for study: the simulator's random
+        bytes are not secret.
+
+        >>> import ccde_sim as ccde
+        >>> run = ccde.simulate(ccde.lex_optimal(ccde.RateRegion(ccde.load_source("paper"))))
+        >>> run.secret_key("1") == run.secret_key("3"), len(run.secret_key("1")) / 1024
+        (True, 2.5)
+        """
+        packets = self.recovered(user)
+        if packets is None:
+            raise InputError(f"user {shown(user)} did not decode the file, so it has no key")
+        return key_bytes(self._exchange.records, self._exchange.field, packets)
 
     @cached_property
     def columns(self) -> dict[str, np.ndarray]:
         """The columns of `users`, for callers that want no pandas."""
-        batteries, count = self._exchange.batteries, len(self.code.users)
-        spans, states = batteries.record()
-        seconds = np.array([spans @ (states == state) for state in range(len(STATES) + 1)]) / 1e9
-        joules = seconds * batteries.watts[:, None]
-        plan, report, repair = (self._tally(kind) for kind in ("plan", "report", "repair"))
-        planned_ns = max((sent.end_ns for sent in self._log if not sent.frame.round), default=0)
-        later = (spans.cumsum() > planned_ns) & (self.repair_rounds > 0)
-        return {
-            "user": np.array(self.code.users, object),
-            "decoded": self._exchange.decoded,
-            "chunks_sent": plan[0],
-            "frames_sent": plan[1],
-            "frames_received": plan[2],
-            **{f"{state}_j": row for state, row in zip(STATES, joules)},
-            "energy_j": joules.sum(axis=0),
-            "battery_left_j": np.maximum(0, batteries.charges - joules.sum(axis=0))
-            * batteries.alive,
-            **{f"{state}_s": row for state, row in zip((*STATES, "off"), seconds)},
-            "reports_sent": report[1],
-            "repair_chunks_sent": repair[0],
-            "repair_frames_sent": repair[1],
-            "repair_frames_received": repair[2],
-            "repair_j": (spans[later] @ batteries.watts[states[later]]).reshape(count) / 1e9,
-            "chunks_lacking": self._exchange.short.sum(axis=0),
-        }
-
-    def _tally(self, kind: str) -> np.ndarray:
-        """By user: chunks sent, frames sent and frames received, in whole frames of one kind."""
-        counts = np.zeros((3, len(self.code.users)), np.int64)
-        if whole := [sent for sent in self._log if sent.frame.kind == kind and sent.complete]:
-            senders = [sent.frame.sender for sent in whole]
-            np.add.at(counts[0], senders, [sent.frame.chunks for sent in whole])
-            np.add.at(counts[1], senders, 1)
-            counts[2] = np.sum([sent.received for sent in whole], axis=0)
-        return counts
+        return self._tally.columns()
 
     @cached_property
     def users(self) -> "pd.DataFrame":
@@ -91,51 +140,62 @@ class Run:
 
         return pd.DataFrame(self.columns)
 
+    @cached_property
+    def _aired(self) -> np.ndarray:
+        """Which messages began. A sender's battery can empty in the gap before one."""
+        return np.array([message.air_ns > 0 for message in self._tally.messages], bool)
+
     @property
     def losses(self) -> np.ndarray:
-        """By frame and user: whether it listened, but did not receive."""
-        lost = [sent.listened & ~sent.received for sent in self._log]
-        return np.array(lost, bool).reshape(len(lost), len(self.code.users))
+        """By message and user: whether it listened, but did not receive."""
+        tally, users = self._tally, np.arange(len(self.source.users))
+        began = np.array([m.start_ns + m.gap_ns for m in tally.messages]).reshape(-1, 1)
+        listened = tally.audience.awake & (self._exchange.medium.died_ns > began)
+        return (listened & ~tally.audience.received & (tally.senders[:, None] != users))[
+            self._aired
+        ]
 
     @cached_property
     def events(self) -> "pd.DataFrame":
-        """A row for each frame that went on the air."""
+        """A row for each message. `bytes` counts the headers of all its `frames`."""
         import pandas as pd
 
-        names, header = self.code.plan.source.names, self._exchange.radio.header_bytes
-        rows = [
-            (
-                *(frame.round, frame.kind, self.code.users[frame.sender], start / 1e9, end / 1e9),
-                *(frame.chunks, header + frame.payload_bytes, complete, int(received.sum())),
-                ", ".join(names(np.flatnonzero(lost))),
-            )
-            for (frame, start, end, complete, _, received), lost in zip(self._log, self.losses)
-        ]
-        heads = "round kind sender start_s end_s chunks bytes complete receivers lost_by"
-        return pd.DataFrame(rows, columns=heads.split()).rename_axis("frame").reset_index()
+        messages = [message for message in self._tally.messages if message.air_ns]
+        radio, source = self.radio, self.source
+        between = radio.gap_ns + radio.repeat_ns
+        columns = {
+            "frame": np.arange(len(messages)),
+            "round": [m.round for m in messages],
+            "kind": [m.kind for m in messages],
+            "sender": [source.users[m.sender] for m in messages],
+            "start_s": [(m.start_ns + m.gap_ns - (m.frames - 1) * between) / 1e9 for m in messages],
+            "end_s": [m.end_ns / 1e9 for m in messages],
+            "chunks": [m.chunks for m in messages],
+            "bytes": [m.payload_bytes + m.frames * radio.header_bytes for m in messages],
+            "complete": [m.complete for m in messages],
+            "receivers": self._tally.audience.received[self._aired].sum(axis=1),
+            "lost_by": [", ".join(source.names(np.flatnonzero(lost))) for lost in self.losses],
+            "frames": [m.frames for m in messages],
+            "seed": pd.array([m.seed for m in messages], "Int64"),
+        }
+        return pd.DataFrame(columns)
 
     @cached_property
     def timeline(self) -> "pd.DataFrame":
-        """Each user's rank, in packets, and battery: at the start, and after each frame."""
+        """Each user's rank, in packets, and battery: at the start, and after each message."""
         import pandas as pd
 
-        air, batteries = self._exchange.air, self._exchange.batteries
-        gains = air.news(air.heard) * air.heard
-        nothing = np.zeros(len(self.code.users))
-        steps = [
-            nothing if sent.frame.slot is None else gains[sent.frame.slot] for sent in self._log
-        ]
-        held = np.array(self.code.plan.source.user_entropies, float)
-        ends = np.array([0, *(sent.end_ns for sent in self._log)], float)
-        spans, states = batteries.record()
-        used = np.vstack([nothing, spans[:, None] * batteries.watts[states]]).cumsum(axis=0) / 1e9
-        left = batteries.charges - used[spans.cumsum().searchsorted(ends, side="right")]
+        tally, held = self._tally, np.array(self.source.user_entropies, float)
+        nothing, ends = np.zeros((1, len(held))), np.append(0, tally.ends_ns)
+        gained = np.vstack([nothing, tally.audience.gained]).cumsum(axis=0) / self.split
+        left = self._exchange.settings.charges - np.vstack([nothing, tally.joules]).cumsum(axis=0)
+        alive = self._exchange.medium.died_ns > ends[:, None]
         return pd.DataFrame(
             {
                 "time_s": ends.repeat(len(held)) / 1e9,
-                "user": self.code.users * len(ends),
-                "rank": (held + np.cumsum([nothing, *steps], axis=0) / self.split).ravel(),
-                "battery_left_j": np.maximum(0, left).ravel(),
+                "user": self.source.users * len(ends),
+                "rank": (held + gained).ravel(),
+                "battery_left_j": (np.maximum(0, left) * alive).ravel(),
             }
         )
 
@@ -143,33 +203,44 @@ class Run:
         """How the run ended, and who lacks how much."""
         short = "; ".join(f"user {user} lacks {count}" for user, count in self.lacking.items())
         detail = f" ({short}, in chunks of 1/{self.split} packet)" if short else ""
-        return f"{self.outcome}: {_REASONS[self.outcome]}{detail}"
+        helped = self.omniscient and not self._exchange.settings.wants.all()
+        return f"{self.outcome}: {_REASONS[self.outcome]}{', helpers aside' * helped}{detail}"
 
     def to_dict(self) -> dict[str, Any]:
         """What `ccde simulate --json` prints."""
-        keys = ("omniscient", "outcome", "split", "duration_s", "repair_rounds", "lacking")
+        keys = ["omniscient", "outcome", "split", "duration_s", "repair_rounds", "lacking"]
+        keys += [
+            "sent_rate",
+            "air_bytes",
+            "bound",
+            "sent_over_bound",
+            "mean_delay_s",
+            "decoding_delay",
+        ]
+        values = {key: getattr(self, key) for key in keys}
         rows = zip(*(column.tolist() for column in self.columns.values()))
-        return {key: getattr(self, key) for key in keys} | {
-            "policy": self.code.plan.allocation.policy,
-            "sampled": self.code.plan.allocation.sampled,
-            "rounding": str(self.code.plan.rounding),
-            "field_bits": self.code.field_bits,
-            "extra_chunks": self.code.extra_chunks,
+        return {key: None if value != value else value for key, value in values.items()} | {
+            "policy": self.name,
+            "sampled": bool(self.allocation and self.allocation.sampled),
+            "rounding": str(self.code.plan.rounding if self.code else 0),
+            "field_bits": self._exchange.field.bits,
+            "extra_chunks": self.code.extra_chunks if self.code else 0,
             "users": [dict(zip(self.columns, row)) for row in rows],
         }
 
     def save(self, folder: str | Path) -> Path:
-        """Write users.csv, events.csv and code.json."""
+        """Write users.csv and events.csv, and code.json if the run had a planned code."""
         folder = make_folder(folder)
         write_csv(folder / "users.csv", self.users)
         write_csv(folder / "events.csv", self.events)
-        save_code(self.code, folder / "code.json")
+        if self.code:
+            save_code(self.code, folder / "code.json")
         return folder
 
     def __repr__(self) -> str:
         return f"<Run of {self.duration_s:.4g} s, {self.describe()}>"
 
     def _repr_html_(self) -> str:
-        shown = {key: self.columns[key] for key in ("user", "decoded", "chunks_sent")}
-        energy = {"energy_j": [f"{joules:.4g}" for joules in self.columns["energy_j"]]}
-        return html_table(f"{self.duration_s:.4g} s, {self.describe()}", shown | energy)
+        shown = {key: self.columns[key] for key in ("user", "decoded")}
+        rounded = {key: [f"{x:.4g}" for x in self.columns[key]] for key in ("sent", "energy_j")}
+        return html_table(f"{self.duration_s:.4g} s, {self.describe()}", shown | rounded)

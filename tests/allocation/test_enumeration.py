@@ -95,7 +95,7 @@ def test_principal_sequence(matrix):
     assert region.principal_sequence[0].threshold == region.secret_key_capacity
 
 
-@pytest.mark.parametrize("weight", [1e-9, 0.3333333333333333, 10**30 + 1, "1e-250"])
+@pytest.mark.parametrize("weight", [1e-9, "0.3333333333333333", 10**30 + 1, "1e-250"])
 def test_extreme_weights_stay_exact(weight):
     matrix = ccde.random_source("bernoulli", 6, 12, seed=3).matrix
     exact = [Fraction(str(weight)), 1, 3, Fraction(str(weight)), 2, 1]

@@ -96,7 +96,7 @@ def test_a_dead_worker_is_replaced(start, tmp_path, expected):
     process = start("--workers=2")
     wait_until(lambda: len(parts(tmp_path)) >= 3)
     children = psutil.Process(process.pid).children()
-    next(child for child in children if "spawn_main" in " ".join(child.cmdline())).kill()
+    next(child for child in children if "LokyProcess" in " ".join(child.cmdline())).kill()
     errors = process.communicate(timeout=120)[1]
     assert process.returncode == 0, errors
     assert_frame_equal(ccde.load_results(tmp_path).trials, expected, check_exact=True)

@@ -30,13 +30,13 @@ def sweep(folder, changes=None, **options):
 @pytest.fixture
 def computed(monkeypatch):
     """The rows that get computed, as (users, trial, policy)."""
-    rows, run_batch = [], runner.run_batch
+    rows, run_task = [], runner.run_task
 
-    def spy(batch):
-        rows.extend((batch.point["users"], t, p) for t in batch.trials for p in batch.policies)
-        return run_batch(batch)
+    def spy(task):
+        rows.extend((task.point["users"], t, p) for t in task.trials for p in task.policies)
+        return run_task(task)
 
-    monkeypatch.setattr(runner, "run_batch", spy)
+    monkeypatch.setattr(runner, "run_task", spy)
     return rows
 
 
@@ -112,7 +112,7 @@ def test_a_damaged_part_is_reported_and_computed_again(tmp_path, computed):
     assert len(computed) == 28 + 6
 
 
-def test_any_executor_has_few_batches_in_flight(tmp_path):
+def test_any_executor_has_few_taskes_in_flight(tmp_path):
     class Counting(ThreadPoolExecutor):
         def submit(self, *arguments):
             stored = len(list(tmp_path.glob("a/parts/*/*/*.parquet")))
@@ -209,8 +209,7 @@ def test_own_functions(tmp_path):
         sweep(tmp_path, own | {"policies": [{"backwards": lambda region: ccde.greedy(region)}]})
     with pytest.raises(ccde.InputError, match=r"policy lazy: .*do not achieve"):
         sweep(tmp_path / "b", {"policies": [{"lazy": lambda region: [0] * len(region.users)}]})
-    with pytest.raises(ccde.InputError, match="workers=1"):
-        sweep(tmp_path / "c", own, workers=2)
+    assert_frame_equal(sweep(tmp_path / "c", own, workers=2).trials, sweep(tmp_path, own).trials)
 
 
 def test_every_model_and_the_shapley_threshold(tmp_path):

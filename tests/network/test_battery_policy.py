@@ -9,7 +9,8 @@ from ccde_sim.network.battery_policy import energy_model
 from tests.oracle import Oracle, above_minimum, compositions, matrices, region_of, subsets
 
 HUNGRY_RECEIVER = ccde.Radio(5, 20, 1, 0.1, bit_rate=10**6)
-radios = st.sampled_from(["wifi", "cc2420", "transmit-only", HUNGRY_RECEIVER])
+MIXED = [HUNGRY_RECEIVER, ccde.Radio(30, 9, 1, 0.1, 10**6), ccde.Radio(7, 7, 7, 7, 10**6)]
+radios = st.sampled_from(["wifi", "cc2420", "transmit-only", HUNGRY_RECEIVER, "mixed", "mixed"])
 
 
 @given(matrices(), above_minimum, radios, st.sampled_from(["always", "needed"]), st.data())
@@ -17,9 +18,12 @@ def test_against_linear_programs(matrix, above, radio, listen, data):
     """Minimize the largest share, fix the users that set it, and go on with the others."""
     oracle, region, count = Oracle.of(matrix, above), region_of(matrix, above), len(matrix)
     charges = np.array([data.draw(st.integers(90, 110)) for _ in matrix]) / 10**5
-    slope, costs = energy_model(region, radio, listen)
-    slopes, bases = float(slope) / charges, np.array(costs, float) / charges
-    rates = ccde.battery_optimal(region, charges, radio, listen).rates
+    each = [radio] * count
+    if radio == "mixed":
+        each = [data.draw(st.sampled_from(MIXED)) for _ in matrix]
+    sending, resting, fixed = np.array(energy_model(region, listen=listen, radios=each), float).T
+    slopes, bases = sending / charges, (resting * float(region.sum_rate) + fixed) / charges
+    rates = ccde.battery_optimal(region, charges, listen=listen, radios=each).rates
     assert region.contains(rates)
 
     sets = subsets(oracle.users)
@@ -40,9 +44,19 @@ def test_against_linear_programs(matrix, above, radio, listen, data):
 
 
 @pytest.mark.parametrize(
-    ("radio", "listen"), [("wifi", "always"), (HUNGRY_RECEIVER, "always"), ("cc2420", "needed")]
+    ("radio", "listen", "tolerance"),
+    [
+        ("wifi", "always", 1e-9),
+        ("wifi", "needed", 1e-9),
+        (HUNGRY_RECEIVER, "always", 1e-9),
+        ([*MIXED, *MIXED[:2]], "always", 1e-9),
+        ("nrf52840", "always", 1e-9),
+        # The model leaves out waking, and the spacing between two messages of one sender.
+        ("nrf52840", "needed", 0.02),
+        (["cc2420", {"preset": "cc2420", "transmit_ma": 8.5}, *["cc2420"] * 3], "needed", 0.02),
+    ],
 )
-def test_against_the_simulator(radio, listen):
+def test_against_the_simulator(radio, listen, tolerance):
     """Of all whole-packet plans, the policy's has the lowest measured shares."""
     source = ccde.PacketSource({"a": range(6), "b": range(6), "c": range(6), "d": [0], "e": []})
     region, charges = ccde.RateRegion(source), np.array([1.0, 1.3, 0.9, 50, 50])
@@ -56,9 +70,11 @@ def test_against_the_simulator(radio, listen):
     assert max(measured(chosen) / charges) == pytest.approx(
         min(max(measured(other) / charges) for other in others)
     )
-    slope, costs = energy_model(region, radio, listen)
-    modelled = [slope * rate + cost for rate, cost in zip(ccde.quantize(chosen, 1).rates, costs)]
-    assert measured(chosen) == pytest.approx(np.array(modelled, float))
+    rates = ccde.quantize(chosen, 1).rates
+    modelled = [
+        a * r + b * 6 + c for r, (a, b, c) in zip(rates, energy_model(region, radio, listen))
+    ]
+    assert measured(chosen) == pytest.approx(np.array(modelled, float), tolerance, tolerance / 100)
 
 
 def test_a_radio_on_which_sending_is_free():

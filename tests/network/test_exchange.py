@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ccde_sim as ccde
-from ccde_sim.network.links import Links, to_loss
+from ccde_sim.links.channel import Channel, to_loss
 from tests.oracle import above_minimum, matrices, region_of
 
 SCHEMES = {
@@ -126,25 +126,24 @@ def test_frames_carry_one_packets_worth():
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_repairs_are_counted_apart_and_follow_the_policy(seed):
+def test_repairs_are_counted_apart_and_follow_their_rule(seed):
     source = ccde.random_source("bernoulli", 6, 60, seed=1)
     runs = {}
-    for scheme in ("greedy", "lex-optimal"):
-        run = ccde.simulate(code_for(source, scheme), loss=0.2, seed=seed)
+    for scheme, repair in (("greedy", "own"), ("lex-optimal", "own")):
+        run = ccde.simulate(code_for(source, scheme), loss=0.2, seed=seed, repair=repair)
         users, repairs = run.users, run.events.query("kind == 'repair'")
         assert users.repair_chunks_sent.sum() == repairs.chunks.sum() > 0
         assert users.reports_sent.sum() == (run.events.kind == "report").sum() > 0
         assert ((users.repair_j > 0) & (users.repair_j < users.energy_j)).all()
-        assert (repairs.bytes - 36 >= repairs.chunks * (1024 / run.split + 60)).all()
+        assert (repairs.bytes == 36 + 4 + repairs.chunks * -(-1024 // run.split)).all()
+        assert (users.sent * run.split == users.chunks_sent + users.repair_chunks_sent).all()
+        assert run.events.bytes.sum() == run.air_bytes
         runs[scheme] = users
-    assert not runs["greedy"].repair_chunks_sent[2:].any()
-    fair = runs["lex-optimal"]
-    # Two, because the lightest sender cannot repair its own losses.
-    assert {*fair.repair_chunks_sent.nlargest(2).index} == {*fair.chunks_sent.nsmallest(2).index}
     assert (
-        ccde.jain(fair.chunks_sent + fair.repair_chunks_sent) > 0.95 > ccde.jain(fair.chunks_sent)
+        runs["greedy"].repair_chunks_sent[:3].sum()
+        > 4 * runs["greedy"].repair_chunks_sent[3:].sum()
     )
-    assert ccde.jain(fair.chunks_sent + fair.repair_chunks_sent) > 0.95
+    assert ccde.jain(runs["lex-optimal"].sent) > 0.95 > ccde.jain(runs["lex-optimal"].chunks_sent)
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
@@ -190,9 +189,12 @@ def test_no_battery_is_overdrawn(matrix, scheme, listen, data):
 
 def test_links_lose_their_share():
     senders, rng = np.zeros(6000, int), np.random.default_rng(0)
-    by_link = Links(to_loss([[0.1, 0.6], [0, 0]], None, 2), 2, rng).erasures(senders)
-    assert by_link.mean(axis=0) == pytest.approx([0.1, 0.6], abs=0.02)
-    bursts = Links(to_loss(0.25, 4, 8), 8, rng).erasures(senders)
+    by_link = ~Channel(3, None, to_loss([[0, 0.1, 0.6]] * 3, None, list("abc")), rng).arrivals(
+        senders
+    )
+    assert by_link.mean(axis=0)[1:] == pytest.approx([0.1, 0.6], abs=0.02)
+    bursts = ~Channel(8, None, to_loss(0.25, 4, list("abcdefgh")), rng).arrivals(senders)
+    bursts = bursts[:, 1:]
     assert bursts.mean() == pytest.approx(0.25, abs=0.02)
     assert bursts.sum() / (bursts[1:] & ~bursts[:-1]).sum() == pytest.approx(4, abs=0.3)
 

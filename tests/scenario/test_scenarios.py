@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import ccde_sim as ccde
 from ccde_sim.core.bundled import bundled
-from ccde_sim.experiments.keys import KEYS
+from ccde_sim.scenario.keys import KEYS
 
 
 @pytest.mark.parametrize("name", bundled("scenario"))
@@ -52,7 +52,7 @@ def test_a_loosely_typed_file(tmp_path, encoding):
         ({"lifetime": True}, "battery_packets"),
         ({"stop": {"metric": "jian", "half_width": 1}}, "did you mean 'jain'"),
         ({"source": {"model": "coded-broadcast", "field": 3}}, "simulate = false"),
-        ({"source": {"packets": 10**6}}, "simulate = false"),
+        ({"source": {"packets": 10**6}, "coding": {"batch": "none"}}, "simulate = false"),
         ({"coding": {"packet_bytes": 2**26}}, "simulate = false"),
         ({"sweep": {"users": list(range(2, 200)), "packets": list(range(1, 200))}}, "grid points"),
         ({"trials": 10**12}, "past the limit"),

@@ -1,0 +1,194 @@
+"""Every user's encoder and decoder for one batch. Each works only on what it held and heard."""
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from ccde_sim.coding import decoding_kernels as kernels
+from ccde_sim.coding.field import Field, padded
+from ccde_sim.coding.holdings import Holdings, by_chunks
+
+
+class Heard(NamedTuple):
+    """By frame and user: the chunks `gained`, those `wanted` even if lost, and the symbols
+    `multiplied`. By chunk: whether it was `useful` to anyone."""
+
+    gained: np.ndarray
+    wanted: np.ndarray
+    multiplied: np.ndarray
+    useful: np.ndarray
+
+
+class Decoders:
+    """`generations` of `split` chunks a packet. Column packet × split + i is a packet's i-th.
+
+    `chunks` are the symbols by generation and column. Without them, only ranks are followed.
+    `short[generation, user]` is the rank that a user lacks, and `status[generation, user, column]`
+    the number of the message that decoded a column: 0 from the start, negative until then.
+    """
+
+    def __init__(
+        self,
+        field: Field,
+        holdings: Holdings,
+        split: int = 1,
+        generations: int = 1,
+        chunks: np.ndarray | None = None,
+    ) -> None:
+        held = holdings.held.repeat(split, axis=1)
+        self.field, self.split, (self.users, self.columns) = field, split, held.shape
+        unknowns = self.columns - held.sum(axis=1)
+        slots, width = int(unknowns.max()), 0 if chunks is None else chunks.shape[2]
+        self.status = np.empty((generations, *held.shape), np.int32)
+        self.status[:] = np.where(held, 0, kernels.FREE)
+        self.short = np.tile(unknowns, (generations, 1))
+        file = _aligned(generations * self.columns, padded(width), field.dtype)
+        if chunks is not None:
+            file[:, :width], file[:, width:] = chunks.reshape(len(file), width), 0
+        length = padded(slots) + padded(width)
+        self._state = kernels.State(
+            *field.tables,
+            columns=held.argsort(axis=1, kind="stable"),
+            unknowns=unknowns,
+            status=self.status,
+            short=self.short,
+            basis=_aligned(generations * self.users * slots, length, field.dtype),
+            chunks=file,
+            work=_aligned(1, length, field.dtype),
+            terms=np.empty((2, self.columns + 1), np.int64),
+            slots=slots,
+            width=width,
+        )
+        self._covered: np.ndarray | None = None
+        if holdings.rows is not None:
+            self._start_from(holdings.rows)
+
+    def _start_from(self, combinations: tuple[np.ndarray, ...]) -> None:
+        """Users of a linear source hear their own combinations before anything is sent."""
+        rows = by_chunks(np.concatenate(combinations), self.split)
+        owners = np.arange(self.users).repeat([len(own) * self.split for own in combinations])
+        for generation, chunks in enumerate(np.split(self._state.chunks, len(self.short))):
+            payloads = self.field.multiply(rows, chunks)
+            places, alone = np.full(len(rows), generation), np.eye(self.users, dtype=bool)
+            self.hear(places, owners, rows, payloads, alone)
+        self.status[self.status > 0] = 0
+
+    def without_payloads(self) -> "Decoders":
+        """A copy that follows ranks alone, for trying things out."""
+        twin, state = copy.copy(self), self._state
+        twin.status, twin.short = self.status.copy(), self.short.copy()
+        twin._covered = None if self._covered is None else self._covered.copy()
+        twin._state = state._replace(
+            status=twin.status,
+            short=twin.short,
+            basis=state.basis[:, : padded(state.slots)].copy(),
+            chunks=np.empty((0, 0), self.field.dtype),
+            work=np.zeros((1, padded(state.slots)), self.field.dtype),
+            width=0,
+        )
+        return twin
+
+    def blank(self, count: int, payloads: bool = True) -> tuple[np.ndarray, np.ndarray]:
+        """Rows and payloads of zeros."""
+        dtype, width = self.field.dtype, self._state.chunks.shape[1] * payloads
+        return np.zeros((count, self.columns), dtype), np.zeros((count, width), dtype)
+
+    def encode(
+        self,
+        generations: np.ndarray,
+        senders: np.ndarray,
+        keys: np.ndarray,
+        rows: np.ndarray,
+        payloads: np.ndarray,
+    ) -> np.ndarray:
+        """Fill in each chunk's blank payload from what its sender knows.
+
+        A chunk with a key other than 0 gets a random row, which follows from that key and the
+        sender's knowledge. Returns the symbols multiplied, or -1 for a row that it does not know.
+        """
+        multiplied = np.empty(len(rows), np.int64)
+        kernels.encode(self._state, generations, senders, keys, rows, payloads, multiplied)
+        return multiplied
+
+    def random_rows(self, senders: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """A uniformly random row of the first generation from each of `senders`."""
+        rows, payloads = self.blank(len(senders), payloads=False)
+        keys = rng.integers(1, 2**64, len(senders), np.uint64)
+        self.encode(np.zeros(len(senders), np.int64), senders, keys, rows, payloads)
+        return rows
+
+    def hear(
+        self,
+        generations: np.ndarray,
+        frames: np.ndarray,
+        rows: np.ndarray,
+        payloads: np.ndarray,
+        arrives: np.ndarray,
+        *,
+        instant: np.ndarray | None = None,
+        peek: bool = False,
+        message: int = 1,
+    ) -> Heard:
+        """Give each chunk to the users at which its frame `arrives`, in order.
+
+        An `instant` frame is dropped unless it decodes at once. Only with `peek` does `wanted`
+        cover lost frames. Frame 0 is the message of this number.
+        """
+        counts, useful = np.zeros((3, *arrives.shape), np.int64), np.zeros(len(rows), bool)
+        instant = np.zeros(len(arrives), bool) if instant is None else instant
+        kernels.hear(
+            self._state,
+            generations,
+            frames,
+            rows,
+            payloads,
+            arrives,
+            instant,
+            peek,
+            message,
+            counts,
+            useful,
+        )
+        return Heard(counts[0], counts[1], counts[2], useful)
+
+    def tell_all(self, rows: np.ndarray, keep: bool = True) -> np.ndarray:
+        """By row of the first generation and user, whether it is new. Unless they `keep` them,
+        users judge each row alone."""
+        arrives, each = np.full((len(rows), self.users), keep), np.arange(len(rows))
+        return self.hear(0 * each, each, rows, rows[:, :0].copy(), arrives, peek=True).wanted > 0
+
+    def news(self, senders: "Decoders | None" = None) -> np.ndarray:
+        """By generation, sender and user: whether the sender knows something that the user lacks.
+
+        `senders` may be an earlier state than this one.
+        """
+        news = np.zeros((len(self.short), self.users, self.users), bool)
+        if self._covered is None:
+            self._covered = np.full(news.shape, -1, np.int64)
+        row = np.empty((1, self.columns), self.field.dtype)
+        kernels.find_news((senders or self)._state, self._state, self._covered, row, news)
+        return news
+
+    def differs(self) -> np.ndarray:
+        """Which users decoded a generation into other symbols than the originals."""
+        differs = np.zeros(self.users, bool)
+        kernels.compare(self._state, differs)
+        return differs
+
+    def recovered(self, user: int) -> np.ndarray:
+        """The symbols of a user that lacks nothing, by generation and column."""
+        state, generations = self._state, len(self.short)
+        start, unknowns = padded(state.slots), state.unknowns[user]
+        chunks = state.chunks.reshape(generations, self.columns, -1)[..., : state.width].copy()
+        learned = state.basis.reshape(generations, self.users, state.slots, -1)[:, user, :unknowns]
+        chunks[:, state.columns[user, :unknowns]] = learned[..., start : start + state.width]
+        return chunks
+
+
+def _aligned(rows: int, length: int, dtype: np.dtype) -> np.ndarray:
+    """An empty matrix whose vectors do not straddle cache lines."""
+    size = rows * length * dtype.itemsize
+    raw = np.empty(size + 64, np.uint8)
+    start = -raw.__array_interface__["data"][0] % 64
+    return raw[start : start + size].view(dtype).reshape(rows, length)

@@ -1,0 +1,171 @@
+"""Taking over a results folder, without ever passing old rows off as new."""
+
+import math
+import shutil
+import time
+from collections.abc import Iterator, Mapping
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from ccde_sim.coding.batches import MOST_UNBATCHED
+from ccde_sim.core.errors import InputError, shown, warn
+from ccde_sim.core.progress import silenced
+from ccde_sim.core.writing import make_folder, write_file
+from ccde_sim.experiments.manifest import (
+    NAME,
+    OUTPUTS,
+    marks_in,
+    read_manifest,
+    require_same_study,
+    write_manifest,
+)
+from ccde_sim.experiments.rows import measure
+from ccde_sim.experiments.store import Store
+from ccde_sim.experiments.task import blocks, part_bytes, versions
+from ccde_sim.experiments.trial import Trial
+from ccde_sim.scenario.fingerprints import Absent
+from ccde_sim.scenario.point import Point
+from ccde_sim.scenario.scenario import Scenario
+
+# Stored trials are computed again: at least this many, and more while the seconds last.
+_FEWEST_CHECKS, _MOST_CHECKS, _CHECK_SECONDS = 2, 12, 1.0
+
+
+def claim(folder: Path, scenario: Scenario) -> tuple[Store, dict[str, Any]]:
+    """The store and the new manifest, unless the folder holds another study's results."""
+    marks, earlier = scenario.fingerprints(), {"versions": versions()}
+    if not (folder / NAME).exists():
+        if foreign := [name for name in OUTPUTS if (folder / name).exists()]:
+            raise InputError(
+                f"{folder} has a {foreign[0]} but no {NAME}; choose another with --out"
+            )
+        return Store(folder, scenario, marks), write_manifest(folder, scenario, marks, earlier)
+    old, manifest = read_manifest(folder)
+    require_same_study(folder, old, manifest, scenario, marks)
+    if old.revision < scenario.revision:
+        store = Store(folder, scenario, marks)
+        _revise(folder, old, manifest, store)
+        return store, write_manifest(folder, scenario, marks, earlier)
+    store = Store(folder, scenario, marks_in(manifest) | marks)
+    if difference := first_difference(store):
+        changed = [
+            f"{k} {v} is now {versions()[k]}"
+            for k, v in manifest["versions"].items()
+            if versions().get(k, v) != v
+        ]
+        raise InputError(
+            f"{folder} holds rows that this code no longer gives ({difference}). A function, "
+            "something that it uses, or a library has "
+            f"changed{''.join(f'; {one}' for one in changed)}. "
+            "Choose another folder with --out, or delete this one. If a function of yours is "
+            "random, let it draw from its parameter rng"
+        )
+    return store, write_manifest(folder, scenario, marks, manifest)
+
+
+def _revise(folder: Path, old: Scenario, manifest: Mapping[str, Any], store: Store) -> None:
+    """Move an older model's study into a folder of its own, and keep the rows that cannot differ.
+
+    The old manifest stays in place until the new one is written, so a crash here is mended by
+    the next run.
+    """
+    archive = make_folder(folder / f"revision-{old.revision}")
+    if not (archive / NAME).exists():
+        for name in (*OUTPUTS, "replays"):
+            if (folder / name).exists():
+                shutil.move(folder / name, archive / name)
+        write_file(archive / NAME, (folder / NAME).read_bytes())
+    before, kept = Store(archive, old, marks_in(manifest)), 0
+    unaffected = not (
+        old.simulate or old.functions or store.scenario.functions or "randomized" in old.policies
+    )
+    for point in store.scenario.points if unaffected else ():
+        for block in blocks(old.trials) if point["packets"] <= MOST_UNBATCHED else ():
+            table = before.read(point, block)
+            rows = table.to_pylist()[: len(old.policies)] if block.start == 0 else []
+            if any(
+                differs(row, _again(store, point, row))
+                for row in rows
+                if row["policy"] in store.scenario.policies
+            ):
+                break
+            if len(table):
+                origin = {
+                    "versions": manifest["versions"],
+                    "sizes": [[point["users"], point["packets"]]],
+                }
+                store.add(
+                    point, block.start, part_bytes(table, store.stamp(point, old.policies) | origin)
+                )
+                kept += len(table)
+    warn(
+        f"{folder} was computed with revision {old.revision} of the model, which has since been "
+        f"corrected. Its results are kept whole in {archive}; "
+        + (f"{kept:,} rows cannot differ and are reused" if kept else "all rows are computed again")
+    )
+
+
+def first_difference(store: Store) -> str | None:
+    """Compute a few stored trials again, and say where one differs from its row.
+
+    No fingerprint sees every edit, but this catches helpers, globals and libraries too.
+    """
+    start = time.monotonic()
+    for count, (point, rows) in enumerate(islice(_samples(store), _MOST_CHECKS)):
+        if count >= _FEWEST_CHECKS and time.monotonic() - start > _CHECK_SECONDS:
+            break
+        for row in rows:
+            if key := differs(row, again := _again(store, point, row)):
+                place = ", ".join(
+                    filter(None, [point.describe(), f"trial {row['trial']}", row["policy"]])
+                )
+                return f"{place}: {key} was {shown(row[key])}, is {shown(again.get(key))}"
+    return None
+
+
+def _samples(store: Store) -> Iterator[tuple[Point, list[dict[str, Any]]]]:
+    """Stored trials, from the two ends of the grid inwards, and then from later trials."""
+    scenario, points = store.scenario, store.scenario.points
+    if any(isinstance(function, Absent) for function in scenario.functions.values()):
+        return
+    inwards = [points[-(step // 2) - 1 if step % 2 else step // 2] for step in range(len(points))]
+    stored = [point for point in inwards if (store.folder / "parts" / point.identity).exists()]
+    for block in blocks(scenario.trials) if stored else ():
+        tables = [
+            (point, store.read(point, block, mend=True).to_pylist())
+            for point in stored[:_MOST_CHECKS]
+        ]
+        for trial in block:
+            for point, rows in tables:
+                if own := [
+                    row
+                    for row in rows
+                    if row["trial"] == trial and row.get("outcome") != "too-large"
+                ]:
+                    yield point, own
+
+
+def _again(store: Store, point: Point, row: Mapping[str, Any]) -> dict[str, Any]:
+    with silenced():
+        return measure(Trial(store.scenario, point, row["trial"]), row["policy"])
+
+
+def differs(stored: Mapping[str, Any], computed: Mapping[str, Any]) -> str | None:
+    """The first column in which two rows differ by more than another machine's rounding."""
+    if computed.get("outcome") == "too-large":  # That depends on the memory allowed.
+        return None
+    for key, old in stored.items():
+        new = computed.get(key)
+        if key.endswith("_exact") or (key == "outcome" and old is None):
+            continue
+        olds, news = (list(one) if isinstance(one, list | tuple) else [one] for one in (old, new))
+        if len(olds) != len(news) or not all(map(_same, olds, news)):
+            return key
+    return None
+
+
+def _same(old: Any, new: Any) -> bool:
+    if isinstance(old, float) and new is not None:
+        return math.isclose(old, new, rel_tol=1e-6, abs_tol=1e-12)
+    return bool(old == new)

@@ -1,0 +1,90 @@
+"""The unit of work: some trials of one point, which come back as one Parquet file."""
+
+import json
+import platform
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import cloudpickle
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ccde_sim.core.progress import silenced
+from ccde_sim.experiments.rows import measure
+from ccde_sim.experiments.trial import Trial
+from ccde_sim.scenario.point import Point
+from ccde_sim.scenario.scenario import Scenario
+
+# From each of these trial numbers on, blocks have this size. Small ones first show early results.
+_BLOCK_SIZES = {0: 2, 2: 3, 5: 5, 10: 10, 50: 25, 200: 50, 1000: 250, 10_000: 1000}
+_LIBRARIES = ("ccde-sim", "numpy", "numba", "simpy", "pyarrow", "highspy")
+
+
+def block_at(trial: int) -> range:
+    """The fixed block of trials that holds this one. Blocks end at the checkpoints."""
+    edge = max(first for first in _BLOCK_SIZES if first <= trial)
+    start = trial - (trial - edge) % _BLOCK_SIZES[edge]
+    return range(start, start + _BLOCK_SIZES[edge])
+
+
+def blocks(trials: int) -> Iterator[range]:
+    """The blocks of a point's trials. The last may be cut short."""
+    start = 0
+    while start < trials:
+        yield range(start, start := min(trials, block_at(start).stop))
+
+
+@cache
+def versions() -> dict[str, str]:
+    """What computes in this process."""
+    return {name: version(name) for name in _LIBRARIES} | {"python": platform.python_version()}
+
+
+@dataclass(frozen=True)
+class Task:
+    """All that a worker needs. `stamp` says which study the rows belong to."""
+
+    scenario: Scenario
+    point: Point
+    trials: range
+    policies: tuple[str, ...]
+    schema: pa.Schema
+    stamp: Mapping[str, Any]
+
+    @property
+    def rows(self) -> int:
+        return len(self.trials) * len(self.policies)
+
+
+def run_task(task: Task) -> bytes:
+    """Run the trials. Within one, every policy gets the same draws."""
+    rows = []
+    with silenced():
+        for number in task.trials:
+            trial = Trial(task.scenario, task.point, number)
+            rows += [measure(trial, policy) for policy in task.policies]
+    origin = {"versions": versions(), "sizes": sorted({row["size"] for row in rows})}
+    return part_bytes(pa.Table.from_pylist(rows, task.schema), {**task.stamp, **origin})
+
+
+def run_pickled(task: bytes) -> bytes:
+    """The same for a task that cloudpickle packed, so that any executor can carry any function."""
+    return run_task(cloudpickle.loads(task))
+
+
+def part_bytes(table: pa.Table, stamp: Mapping[str, Any]) -> bytes:
+    """Rows as a Parquet file that says where they are from."""
+    sink = pa.BufferOutputStream()
+    stamped = table.replace_schema_metadata({"ccde": json.dumps(stamp)})
+    pq.write_table(stamped, sink, compression="zstd", write_statistics=False, use_dictionary=False)
+    return sink.getvalue().to_pybytes()
+
+
+def read_part(data: bytes, rows: bool = True) -> tuple[pa.Table, dict[str, Any]]:
+    """A part's `rows` if asked for, and its stamp. Parts of revision 1 have an empty one."""
+    file = pq.ParquetFile(pa.BufferReader(data))
+    stamp = json.loads((file.metadata.metadata or {}).get(b"ccde", b"{}"))
+    return file.read(None if rows else [], use_threads=False).replace_schema_metadata(None), stamp

@@ -1,0 +1,186 @@
+"""What a scheme yields, and the messages that it stands for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ccde_sim.coding.decoders import Decoders
+from ccde_sim.coding.matrices import to_symbols
+from ccde_sim.core.errors import InputError, shown
+
+SEED_BYTES = 4
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Send:
+    """One message from the user at the position `sender`.
+
+    By default it is a random combination of all that the sender knows. `xor` lists the positions
+    of packets to add up instead, and `coefficients` gives a factor for each packet. Receivers drop
+    an `instant` message unless they can decode it at once.
+
+    `net.forecast()` makes Sends with a `seed`, and with the `generations` of their chunks.
+
+    >>> Send(0, xor=[2, 5]).xor
+    [2, 5]
+    """
+
+    sender: int
+    xor: Any = None
+    coefficients: Any = None
+    instant: bool = False
+    seed: int | None = None
+    generations: np.ndarray | None = None
+
+
+class Block(NamedTuple):
+    """A round as arrays, with a sender, a row of coefficients and a generation for each chunk.
+
+    Neighbouring chunks of one sender share messages. As a scheme's first round it is a plan,
+    which all users know beforehand, so that its messages need not say what they hold.
+    """
+
+    senders: np.ndarray
+    coefficients: np.ndarray
+    generations: np.ndarray | None = None
+
+
+class Round(NamedTuple):
+    """Messages, and their chunks in order. Message m has those from edges[m] to edges[m + 1]."""
+
+    senders: list[int]
+    edges: list[int]
+    label_bytes: list[int]
+    seeds: list[int | None]
+    instant: np.ndarray
+    generations: np.ndarray
+    keys: np.ndarray
+    rows: np.ndarray
+    payloads: np.ndarray
+
+
+def chunk_keys(seed: int, count: int) -> np.ndarray:
+    """The keys from which the rows of a message's chunks follow."""
+    return np.arange((seed << 32) + 1, (seed << 32) + 1 + count, dtype=np.uint64)
+
+
+class Packer:
+    """Checks what a scheme yields, and counts the bytes that name each combination."""
+
+    def __init__(self, decoders: Decoders, convention: str, rng: np.random.Generator) -> None:
+        self._decoders, self._convention, self._rng = decoders, convention, rng
+        self._split = decoders.split * len(decoders.short)
+        self._whole_packet = np.arange(len(decoders.short)).repeat(decoders.split)
+        self._vector_bytes = -(-decoders.columns * decoders.field.bits // 8) * (
+            convention != "free"
+        )
+
+    def block(self, block: Block, known: bool) -> Round:
+        """The messages of a Block, whose coefficients may be `known` to all."""
+        decoders = self._decoders
+        rows = to_symbols(block.coefficients, decoders.field, "coefficients")
+        senders = _positions(block.senders, decoders.users, "sender")
+        places = np.zeros(len(rows), np.int64) if block.generations is None else block.generations
+        generations = _positions(places, len(decoders.short), "generation")
+        if (
+            not rows.shape
+            == (len(senders), decoders.columns)
+            == (len(generations), decoders.columns)
+        ):
+            raise InputError(
+                f"a Block of {len(senders)} senders needs as many rows of {decoders.columns} "
+                f"coefficients, got shape {rows.shape}"
+            )
+        each = np.arange(len(senders))
+        run_starts = np.maximum.accumulate(each * (senders != np.roll(senders, 1)))
+        starts = np.flatnonzero((each - run_starts) % self._split == 0)
+        edges, count = [*starts.tolist(), len(rows)], len(starts)
+        labels = [0] * count if known else (np.diff(edges) * self._vector_bytes).tolist()
+        return Round(
+            senders[starts].tolist(),
+            edges,
+            labels,
+            [None] * count,
+            np.zeros(count, bool),
+            generations,
+            np.zeros(len(rows), np.uint64),
+            rows,
+            decoders.blank(len(rows))[1],
+        )
+
+    def sends(self, sends: Sequence[Send]) -> Round:
+        """The messages of some Sends."""
+        decoders, edges, places = self._decoders, [0], [self._whole_packet[:0]]
+        for send in sends:
+            if not isinstance(send, Send):
+                raise InputError(
+                    f"a scheme yields a ccde.Send or a list of them, got {shown(send)}"
+                )
+            places.append(self._generations(send))
+            edges.append(edges[-1] + len(places[-1]))
+        rows, payloads = decoders.blank(edges[-1])
+        keys, labels = np.zeros(edges[-1], np.uint64), []
+        seeds: list[int | None] = []
+        for send, start, end in zip(sends, edges, edges[1:]):
+            if send.xor is None and send.coefficients is None:
+                seed = (
+                    int(self._rng.random() * 2**32)
+                    if send.seed is None
+                    else _position(send.seed, 2**32, "seed")
+                )
+                keys[start:end] = chunk_keys(seed, end - start)
+                seeds.append(seed)
+                labels.append(
+                    SEED_BYTES if self._convention == "seed" else (end - start) * self._vector_bytes
+                )
+            else:
+                seeds.append(None)
+                labels.append(self._write_row(send, rows[start]))
+        senders = [_position(send.sender, decoders.users, "sender") for send in sends]
+        instant = np.array([send.instant for send in sends], bool)
+        return Round(
+            senders, edges, labels, seeds, instant, np.concatenate(places), keys, rows, payloads
+        )
+
+    def _generations(self, send: Send) -> np.ndarray:
+        if send.generations is None:
+            return self._whole_packet
+        if not 0 < len(send.generations) <= self._split:
+            raise InputError(f"a message holds from 1 to {self._split} chunks")
+        return _positions(send.generations, len(self._decoders.short), "generation")
+
+    def _write_row(self, send: Send, row: np.ndarray) -> int:
+        """Fill in a given combination, and return the bytes that it takes to name it."""
+        if self._split > 1 or (send.xor is not None and send.coefficients is not None):
+            raise InputError("give a Send either xor or coefficients, and only of whole packets")
+        if send.xor is None:
+            given = to_symbols([send.coefficients], self._decoders.field, "coefficients")[0]
+            if len(given) != len(row):
+                raise InputError(
+                    f"coefficients needs one for each of {len(row)} packets, got {len(given)}"
+                )
+            row[:] = given
+            if row.max(initial=0) > 1:
+                return self._vector_bytes
+        else:
+            for packet in send.xor if hasattr(send.xor, "__iter__") else [send.xor]:
+                row[_position(packet, len(row), "packet")] ^= 1
+        index_bits = np.count_nonzero(row) * max(1, (len(row) - 1).bit_length())
+        return -(-min(int(index_bits), len(row)) // 8) * (self._convention != "free")
+
+
+def _position(value: Any, count: int, what: str) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not 0 <= value < count:
+        raise InputError(f"a {what} is a position from 0 to {count - 1}, got {shown(value)}")
+    return int(value)
+
+
+def _positions(values: Any, count: int, what: str) -> np.ndarray:
+    given = np.asarray(values)
+    if given.ndim != 1 or (
+        len(given) and (given.dtype.kind not in "iu" or given.min() < 0 or given.max() >= count)
+    ):
+        raise InputError(f"each {what} is a position from 0 to {count - 1}, got {shown(values)}")
+    return np.require(given, np.int64, ["C", "W"])

@@ -1,0 +1,113 @@
+"""A finished exchange's log, added up by user and by message."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ccde_sim.network.exchange import Exchange
+from ccde_sim.network.radio import RECEIVE, SLEEP, TRANSMIT, WAIT, WAKE
+
+_KINDS = {"plan": 0, "data": 0, "report": 1, "repair": 2}
+
+
+class Tally:
+    """Arrays by message and user, and what follows from them."""
+
+    def __init__(self, exchange: Exchange) -> None:
+        self._exchange, medium = exchange, exchange.medium
+        self.messages, self.audience = medium.messages, medium.audience()
+        self.seconds = medium.seconds(self.messages, self.audience)
+        self.joules = medium.joules(self.seconds, self.audience)
+        fields = [
+            (_KINDS[m.kind], m.sender, m.chunks, m.frames, m.complete, m.end_ns)
+            for m in self.messages
+        ]
+        table = np.array(fields, np.int64).reshape(-1, 6).T
+        self._kinds, self.senders, self._chunks, self._frames, self._complete, self.ends_ns = table
+
+    @cached_property
+    def short(self) -> np.ndarray:
+        """The chunks that each user lacks."""
+        split = self._exchange.split
+        return sum(r.short.sum(axis=0) * (split // r.cutting.split) for r in self._exchange.records)
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """The columns of `Run.users`."""
+        exchange, settings = self._exchange, self._exchange.settings
+        users, medium = np.arange(len(settings.wants)), exchange.medium
+        of_kind = (self._kinds == np.arange(3)[:, None]) * self._complete
+        own = self.senders[:, None] == users
+        chunks, frames = (of_kind * self._chunks) @ own, (of_kind * self._frames) @ own
+        received = (of_kind * self._frames) @ self.audience.received
+        # Waiting counts as receiving where the idle state cannot hear. Waking counts as idle.
+        spent, hears = self.seconds.sum(axis=1), np.array([r.idle_hears for r in settings.radios])
+        seconds, joules = (
+            (
+                part[TRANSMIT],
+                part[RECEIVE] + part[WAIT] * ~hears,
+                part[WAIT] * hears + part[WAKE],
+                part[SLEEP],
+            )
+            for part in (spent, spent * medium.watts)
+        )
+        states, multiplied = (
+            ("transmit", "receive", "idle", "sleep"),
+            self.audience.multiplied.sum(axis=0),
+        )
+        energy = np.minimum(self.joules.sum(axis=0), settings.charges)
+        decoded = self.short == 0
+        decoded[[user for record in exchange.records for user in record.garbled]] = False
+        repairing = (self._kinds > 0) & (exchange.repair_rounds > 0)
+        return {
+            "user": np.array(exchange.source.users, object),
+            "decoded": decoded,
+            "chunks_sent": chunks[0],
+            "frames_sent": frames[0],
+            "frames_received": received[0],
+            **{f"{state}_j": row for state, row in zip(states, joules)},
+            "energy_j": energy,
+            "battery_left_j": (settings.charges - energy) * medium.alive,
+            **{f"{state}_s": row for state, row in zip(states, seconds)},
+            "off_s": np.maximum(0, medium.now_ns - medium.died_ns) / 1e9,
+            "reports_sent": of_kind[1] @ own,
+            "repair_chunks_sent": chunks[2],
+            "repair_frames_sent": frames[2],
+            "repair_frames_received": received[2],
+            "repair_j": repairing @ self.joules,
+            "chunks_lacking": self.short,
+            "sent": exchange.sent / exchange.split,
+            "bytes_multiplied": multiplied,
+            "compute_j": multiplied * settings.joules_per_byte,
+            "helper": ~settings.wants,
+        }
+
+    @cached_property
+    def decoded_at(self) -> np.ndarray:
+        """By wanting user and packet: the message that decoded it, counted from 1.
+
+        It is 0 for a packet held from the start, and -1 for one never decoded.
+        """
+        parts = []
+        for record in self._exchange.records:
+            shape = (*record.short.shape, len(record.batch.packets), record.batch.split)
+            status = record.status.reshape(shape)
+            parts.append(np.where(status.min(axis=(0, 3)) < 0, -1, status.max(axis=(0, 3))))
+        return np.concatenate(parts, axis=1)[self._exchange.settings.wants]
+
+    def mean_delay_s(self) -> float:
+        """The mean time until a missing packet is decoded, over those that were."""
+        numbers = self.decoded_at[self.decoded_at > 0]
+        if not len(numbers):
+            return np.nan if (self.decoded_at < 0).any() else 0.0
+        return float(self.ends_ns[numbers - 1].mean()) / 1e9
+
+    def decoding_delay(self) -> float:
+        """The mean number of messages that a user heard in vain, while it still lacked packets."""
+        at, count = self.decoded_at, len(self.messages)
+        last = np.where(at.min(axis=1, initial=0) < 0, count, at.max(axis=1, initial=0))
+        in_vain = np.zeros((len(at), count + 2), bool)
+        in_vain[:, 1:-1] = self.audience.received.T[self._exchange.settings.wants] & (
+            self._kinds != 1
+        )
+        in_vain[np.arange(len(at))[:, None], at] = False
+        return np.count_nonzero(in_vain & (np.arange(count + 2) <= last[:, None])) / len(at)

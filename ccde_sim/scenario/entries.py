@@ -1,0 +1,120 @@
+"""A scenario's lists of policies and metrics, whose entries may be a user's functions."""
+
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+from ccde_sim.core.errors import InputError, choose, folded, shown
+from ccde_sim.core.exact import is_list
+from ccde_sim.core.functions import name_of
+from ccde_sim.core.names import to_name
+from ccde_sim.scenario.fingerprints import Absent
+from ccde_sim.scenario.metrics import METRICS, to_metric
+from ccde_sim.scenario.policies import POLICIES
+from ccde_sim.sources.models import MODELS
+
+Functions = dict[str, Callable[..., Any]]
+_COLUMNS = (
+    "trial",
+    "policy",
+    "outcome",
+    "split",
+    "user",
+    "rate",
+    "rate_exact",
+    "sum_rate_exact",
+    "sent",
+    "user_energy_j",
+    "chunks_lacking",
+)
+
+
+def listed(value: Any) -> list[Any]:
+    """A list, or a single value as one."""
+    return list(value) if is_list(value) and not isinstance(value, Mapping) else [value]
+
+
+def require_distinct(values: list[Any], what: str) -> None:
+    """Refuse a list that is empty, or has a value twice."""
+    seen = set()
+    for value in map(repr, values):
+        if value in seen:
+            raise InputError(f"{what} has {value} twice; give each once")
+        seen.add(value)
+    if not seen:
+        raise InputError(f"{what} is empty; list at least one")
+
+
+def named(entry: Any, built_in: Collection[str], functions: Functions, what: str) -> list[str]:
+    """The names that an entry stands for: a name, a function, or a dict of named functions."""
+    if callable(entry):
+        entry = {name_of(entry): entry}
+    if not isinstance(entry, Mapping) or not entry:
+        return [choose(entry, [*built_in, *functions], what)]
+    names = []
+    for name, function in entry.items():
+        if not callable(function) or not isinstance(name, str) or name in MODELS:
+            raise InputError(
+                f"your own {what} must be a function with a new name, got {shown(name)}"
+            )
+        functions[name] = function
+        names.append(name)
+    return names
+
+
+def read_policies(
+    entries: Any, functions: Functions
+) -> tuple[list[str], dict[str, dict[str, Any]]]:
+    """The policies' names, and the tables of those that are variants."""
+    names: list[str] = []
+    variants: dict[str, dict[str, Any]] = {}
+    seen: Functions = {}
+    for entry in listed(entries):
+        table = {folded(key): key for key in entry} if isinstance(entry, Mapping) else {}
+        if "policy" not in table or all(map(callable, entry.values())):
+            if "name" in table and not callable(entry[table["name"]]):
+                raise InputError(f"the variant {shown(entry[table['name']])} needs a key policy")
+            names += (own := named(entry, POLICIES, functions, "policy"))
+        else:
+            changes = {key: v for key, v in entry.items() if folded(key) not in ("name", "policy")}
+            base = entry[table["policy"]]
+            usual = name_of(base) if callable(base) else str(base)
+            usual += " (" + ", ".join(f"{key} = {value}" for key, value in changes.items()) + ")"
+            name = to_name(entry[table["name"]] if "name" in table else usual, "variant")
+            if callable(base) and name_of(base) in (name, "<lambda>", *POLICIES):
+                base = {f"{name} (function)": base}
+            own = named(base, POLICIES, functions, "policy")
+            if own[0] == name and not changes:
+                names.append(name)
+                continue
+            if name in POLICIES or name in functions:
+                raise InputError(f"a variant needs a name of its own, not {shown(name)}")
+            names.append(name)
+            variants[name] = {"policy": own[0], **changes}
+        for one in own:
+            if one in functions and seen.setdefault(one, functions[one]) is not functions[one]:
+                raise InputError(
+                    f"two functions are named {shown(one)}; pass each as {{name: function}}"
+                )
+    require_distinct(names, "policies")
+    return names, variants
+
+
+def read_metrics(
+    entries: Any, functions: Functions, taken: Collection[str]
+) -> dict[str, dict[str, Any]]:
+    """Each of a user's metrics by name, with its label and unit. Built-in ones are always there."""
+    own: dict[str, dict[str, Any]] = {}
+    for entry in listed(entries):
+        as_stored = isinstance(entry, Mapping) and isinstance(entry.get("name"), str)
+        for name in named(entry["name"] if as_stored else entry, METRICS, functions, "metric"):
+            if name not in functions:
+                continue
+            if name in (*METRICS, *_COLUMNS, *taken, *own, "<lambda>"):
+                raise InputError(
+                    f"a metric needs a new name, not {shown(name)}; pass {{name: function}}"
+                )
+            found = to_metric(name, functions[name])
+            own[name] = {key: getattr(found, key) for key in ("label", "unit", "finished_only")}
+            if as_stored and isinstance(functions[name], Absent):
+                own[name] |= {key: entry[key] for key in own[name] if key in entry}
+    return own

@@ -1,0 +1,141 @@
+"""Reading a scenario from its file, or from a dict of the same shape."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ccde_sim.core.bundled import locate
+from ccde_sim.core.errors import InputError, choose, folded, located
+from ccde_sim.core.exact import to_bool, to_fraction, to_positive, to_whole
+from ccde_sim.core.names import to_name
+from ccde_sim.core.reading import known_keys, read_document, require_format
+from ccde_sim.scenario.entries import Functions, listed, read_metrics, read_policies
+from ccde_sim.scenario.keys import TABLES
+from ccde_sim.scenario.policies import DEFAULT_POLICIES
+from ccde_sim.scenario.scenario import FORMAT, REVISION, TOP_KEYS, Scenario, Stop
+from ccde_sim.scenario.tables import Tables, refuse_misplaced
+
+_TOP = ("format", "metrics", *TOP_KEYS)
+_ALL_TABLES = (*TABLES, "sweep", "stop", "figure", "inputs")
+FIGURE_KEYS = ("x", "y", "curves", "policies", "log_x", "log_y", "versus", "cdf", "reference")
+
+
+def load_scenario(scenario: str | Path | Mapping[str, Any] | Scenario, **changes: Any) -> Scenario:
+    """A checked scenario from a file, a bundled name or a dict. `changes` are top-level keys.
+
+    The files that it names are read now, from paths that start at the scenario's own folder.
+
+    >>> load_scenario("fairness", trials=5).trials
+    5
+    """
+    changes = {key: value for key, value in changes.items() if value is not None}
+    if isinstance(scenario, Scenario):
+        return _checked(from_document(scenario.document(), changes, scenario.functions))
+    if isinstance(scenario, Mapping):
+        return _checked(from_document(scenario, changes))
+    file = locate(scenario, "scenario")
+    with located(scenario):
+        document = read_document(file)
+        if not any(folded(key) == "name" for key in document):
+            document["name"] = file.stem
+        return _checked(from_document(document, changes, folder=file.parent))
+
+
+def _checked(scenario: Scenario) -> Scenario:
+    scenario.check()
+    return scenario
+
+
+def from_document(
+    document: Mapping[str, Any],
+    changes: Mapping[str, Any],
+    known: Mapping[str, Any] | None = None,
+    folder: Path = Path(),
+    revision: int = REVISION,
+) -> Scenario:
+    """A scenario whose values are each valid. `known` are functions that it may name."""
+    require_format(document, FORMAT)
+    if any(folded(key) == "users" and isinstance(v, Mapping) for key, v in document.items()):
+        raise InputError("this is an instance, not a scenario; use `ccde solve` or `ccde simulate`")
+    refuse_misplaced(document, "", _TOP)
+    top = known_keys(document, (*_TOP, *_ALL_TABLES)) | known_keys(changes, _TOP)
+    functions: Functions = dict(known or {})
+    policies, variants = read_policies(top.get("policies", DEFAULT_POLICIES), functions)
+    bases = [variants[name]["policy"] if name in variants else name for name in policies]
+    tables = Tables(top, _TOP, functions, bases, folder)
+    variants = {name: tables.variant(name, variant) for name, variant in variants.items()}
+    own_metrics = read_metrics(top.get("metrics", ()), functions, [*tables.grid, *policies])
+    simulate = to_bool(top.get("simulate", True), "simulate")
+    lifetime = to_bool(top.get("lifetime", False), "lifetime")
+    if lifetime and not simulate:
+        raise InputError("lifetime = true drains batteries in simulation; set simulate = true")
+    used = {*bases, *own_metrics, tables.settings.get("model"), *tables.grid.get("model", ())}
+    scenario = Scenario(
+        name=to_name(top.get("name", "sweep"), "scenario"),
+        description=str(top.get("description", "")),
+        seed=to_whole(top.get("seed", 0), "seed"),
+        trials=to_whole(top.get("trials", 100), "trials", 1),
+        policies=tuple(policies),
+        simulate=simulate,
+        lifetime=lifetime,
+        settings=tables.settings,
+        grid=tables.grid,
+        axes=tables.axes,
+        variants=variants,
+        functions={name: function for name, function in functions.items() if name in used},
+        own_keys=tables.own_keys,
+        own_metrics=own_metrics,
+        inputs=tables.used_inputs(variants),
+        revision=revision,
+    )
+    tables.require_consistent(scenario)
+    figure = (
+        dict(top.get("figure", {})) if isinstance(top.get("figure", {}), Mapping) else top["figure"]
+    )
+    if "policies" in changes and isinstance(figure, dict):  # The figure's own choice may be gone.
+        figure = {key: value for key, value in figure.items() if key not in ("policies", "versus")}
+    with located("[figure]"):
+        figure = read_figure(figure, scenario)
+    stop = _read_stop(top["stop"], scenario.metrics) if "stop" in top else None
+    return replace(scenario, stop=stop, figure=figure)
+
+
+def _read_stop(table: Any, metrics: list[str]) -> Stop:
+    with located("[stop]"):
+        given = known_keys(table, Stop._fields)
+        return Stop(
+            choose(given.get("metric", "jain"), metrics, "metric"),
+            float(to_positive(given.get("half_width"), "half_width")),
+            to_whole(given.get("min_trials", 20), "min_trials", 2),
+        )
+
+
+def read_figure(table: Any, scenario: Scenario) -> dict[str, Any]:
+    """The keys of a figure, checked against the scenario. Those that are None are dropped."""
+
+    def metric(name: Any) -> str:
+        return choose("split_used" if name == "split" else name, scenario.metrics, "metric")
+
+    def swept(name: Any) -> str:
+        return "policy" if name == "policy" else choose(name, scenario.grid, "swept key")
+
+    def reference(value: Any) -> str | float:
+        named = isinstance(value, str) and value[:1].isalpha()
+        return metric(value) if named else float(to_fraction(value, "reference"))
+
+    readers = {
+        "x": swept,
+        "y": lambda value: list(map(metric, listed(value))),
+        "curves": swept,
+        "policies": lambda value: [
+            choose(one, scenario.policies, "policy") for one in listed(value)
+        ],
+        "versus": lambda value: choose(value, scenario.policies, "policy"),
+        "reference": reference,
+    }
+    return {
+        key: readers[key](value) if key in readers else to_bool(value, key)
+        for key, value in known_keys(table, FIGURE_KEYS).items()
+        if value is not None
+    }

@@ -1,0 +1,153 @@
+"""The files that a scenario names. They are read once, and travel inside it from then on."""
+
+import glob
+import hashlib
+import json
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ccde_sim.core.bundled import locate
+from ccde_sim.core.errors import InputError, choose, folded, located, shown
+from ccde_sim.core.exact import is_list
+from ccde_sim.core.names import is_frame
+from ccde_sim.core.reading import known_keys, read_bytes
+from ccde_sim.links.channel import is_file_name
+from ccde_sim.links.files import load_links
+from ccde_sim.links.links import Links
+from ccde_sim.links.models import LINK_MODELS, link_model_keys
+from ccde_sim.network.radio import is_radio_file, to_radio
+from ccde_sim.scenario.keys import stored
+from ccde_sim.sources.instances import Instance, load_instance
+from ccde_sim.sources.source import Source
+
+_INSTANCE_OPTIONS = ("transpose", "header", "names", "sheet", "missing", "encoding")
+
+
+def is_reference(value: object) -> bool:
+    """Whether a key's value stands for an input: {"name": ..., "input": its digest}."""
+    return isinstance(value, Mapping) and set(value) == {"name", "input"}
+
+
+def links_in(content: Mapping[str, Any], channel: int | None) -> Links:
+    """The links that an input holds, on a channel."""
+    entry = content.get(str(channel or "all")) or content["all"]
+    return Links(entry["loss"], entry["users"])
+
+
+class Inputs:
+    """`contents` are by digest. Paths start at `folder`, and traces are read on `channels`."""
+
+    def __init__(
+        self, folder: Path, contents: Mapping[str, Any], channels: Iterable[int | None]
+    ) -> None:
+        self._folder, self._channels = folder, list(channels)
+        # Through JSON, so that they are the same when read back from a manifest.
+        self.contents: dict[str, Any] = json.loads(json.dumps(contents, default=float))
+
+    def resolve(self, key: str, value: Any) -> Any:
+        """A key's value, with what it names read."""
+        if is_reference(value):
+            if value["input"] not in self.contents:
+                raise InputError(
+                    f"{key} refers to {value['name']}, which is not kept here; name the file"
+                )
+            return dict(value)
+        if key == "instance":
+            return self._instances(value)
+        if key == "links" or (key == "loss" and _is_table(value)):
+            with located(key):
+                return self._links(value, traced=key == "links")
+        if key == "radios" and is_list(value) and not hasattr(value, "iloc"):
+            if isinstance(value, Mapping):
+                return {user: self.resolve("radio", one) for user, one in value.items()}
+            return [self.resolve("radio", one) for one in value]
+        return to_radio(self._path(value)) if key == "radio" and is_radio_file(value) else value
+
+    def _path(self, name: str | Path) -> Path:
+        return self._folder / Path(name).expanduser()
+
+    def _keep(self, name: str, content: Any, identity: bytes | None = None) -> dict[str, str]:
+        text = json.dumps(content)
+        digest = hashlib.sha256(identity or text.encode()).hexdigest()[:16]
+        self.contents[digest] = json.loads(text)
+        return {"name": name, "input": digest}
+
+    def _links(self, value: Any, traced: bool) -> Any:
+        table = (
+            {folded(key): one for key, one in value.items()} if isinstance(value, Mapping) else {}
+        )
+        if isinstance(value, str) and folded(value) in LINK_MODELS and traced:
+            return folded(value)
+        if isinstance(table.get("model"), str) and traced:
+            model = choose(table["model"], LINK_MODELS, "link model")
+            renamed = {"link_loss" if key == "loss" else key: one for key, one in value.items()}
+            keys = known_keys(renamed, ["model", *link_model_keys(model)], f"{model} key")
+            return {k: model if k == "model" else stored(one, k) for k, one in sorted(keys.items())}
+        if isinstance(table.get("file"), str | Path):
+            options = known_keys(value, ("file", "channel", "sheet", "encoding"))
+            path = self._path(options.pop("file"))
+            return self._keep(path.name, {"all": _links_entry(load_links(path, **options))})
+        if not isinstance(value, str | Path):
+            return self._keep("table", {"all": _links_entry(Links(value))})
+        path = self._path(value)
+        if not path.exists() and not path.suffix and traced:
+            choose(value, LINK_MODELS, "file or link model")
+        channels = self._channels if traced else [None]
+        content = {str(one or "all"): _links_entry(load_links(path, one)) for one in channels}
+        # A trace is the same input whichever of its channels are asked for.
+        return self._keep(path.name, content, read_bytes(path))
+
+    def _instances(self, value: Any) -> dict[str, str]:
+        options: dict[str, Any] = {}
+        if isinstance(value, Mapping):
+            options = known_keys(value, ("file", *_INSTANCE_OPTIONS))
+            value = options.pop("file", None)
+        names, documents = [], []
+        for one in value if isinstance(value, list | tuple) else [value]:
+            if isinstance(one, Source | Instance):
+                names.append("instance")
+                documents.append((one if isinstance(one, Instance) else Instance(one)).document())
+                continue
+            if not isinstance(one, str | Path):
+                raise InputError(
+                    f"instance must be a file, a folder, a pattern or a source, got {shown(one)}"
+                )
+            names.append(Path(one).name)
+            documents += [load_instance(path, **options).document() for path in self._files(one)]
+        if not documents:
+            raise InputError("instance is empty; name at least one file")
+        return self._keep(names[0] + ", ..." * (len(names) > 1), documents)
+
+    def _files(self, name: str | Path) -> list[Path]:
+        path = self._path(name)
+        if path.is_dir():
+            found = list(path.iterdir())
+        elif path.exists() or not glob.has_magic(str(name)):
+            return [
+                path
+                if path.exists() or (path.suffix and len(Path(name).parts) > 1)
+                else locate(name, "instance")
+            ]
+        else:
+            matches = glob.glob(str(Path(name).expanduser()), root_dir=self._folder, recursive=True)
+            found = [self._folder / match for match in matches]
+        files = [file for file in found if file.is_file() and not file.name.startswith((".", "~$"))]
+        if not files:
+            raise InputError(
+                f"no file matches {shown(str(path))}; paths start at the scenario's folder"
+            )
+        return sorted(files, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(20), str(file)))
+
+
+def _is_table(value: object) -> bool:
+    """Whether a `loss` is more than numbers by position."""
+    labelled = (
+        isinstance(value, Links | Mapping) or is_frame(value) or hasattr(value, "is_directed")
+    )
+    return labelled or is_file_name(value)
+
+
+def _links_entry(links: Links) -> dict[str, Any]:
+    return {"users": links.users if links.named else None, "loss": links.loss.tolist()}

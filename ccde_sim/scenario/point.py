@@ -1,0 +1,224 @@
+"""One point of a sweep's grid: a value for every key, checked together."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ccde_sim.allocation.network_region import wanting
+from ccde_sim.coding.batches import batch_count
+from ccde_sim.coding.chunks import Cutting
+from ccde_sim.coding.room import require_code_room
+from ccde_sim.core import limits
+from ccde_sim.core.errors import InputError
+from ccde_sim.core.fields import binary_degree
+from ccde_sim.core.names import numbered
+from ccde_sim.core.seeds import Seed
+from ccde_sim.links.channel import to_loss
+from ccde_sim.links.links import Links
+from ccde_sim.links.models import link_model_keys, random_links
+from ccde_sim.network.batteries import to_charges
+from ccde_sim.network.radio import to_radio, to_radios
+from ccde_sim.network.settings import require_payload_room
+from ccde_sim.scenario.inputs import is_reference, links_in
+from ccde_sim.scenario.keys import KEYS
+from ccde_sim.sources.instances import Instance, instance_from
+from ccde_sim.sources.models import MODELS, Draw, model_defaults, prepare_model
+from ccde_sim.sources.packet import PacketSource
+from ccde_sim.sources.source import Source
+
+_PASSED_ON = (
+    "packet_bytes",
+    "listen",
+    "loss_burst",
+    "max_rounds",
+    "coefficients",
+    "feedback",
+    "joules_per_byte",
+)
+
+
+def digest(values: Mapping[str, Any]) -> str:
+    """A short identity. Keys at their default are left out, so that new keys change no identity."""
+    set_apart = {
+        k: content_of(v) for k, v in values.items() if k not in KEYS or v != KEYS[k].default
+    }
+    return hashlib.sha256(json.dumps(set_apart, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def content_of(value: Any) -> Any:
+    """A key's value, apart from what its file is called."""
+    return value["input"] if is_reference(value) else value
+
+
+@dataclass(frozen=True)
+class Point:
+    """`values` has every key as it is stored, and `labels` the swept ones as tables show them.
+
+    `own_keys` are the parameters of users' policies, and `inputs` the files' contents.
+    """
+
+    values: Mapping[str, Any]
+    labels: Mapping[str, Any]
+    own_keys: frozenset[str] = frozenset()
+    inputs: Mapping[str, Any] = field(default_factory=dict)
+
+    def __getitem__(self, key: str) -> Any:
+        return self.values[key]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in self.__dataclass_fields__}
+
+    def varied(self, changes: Mapping[str, Any]) -> "Point":
+        """The point as a variant sees it. Its changes count as set, as swept keys do."""
+        return replace(self, values={**self.values, **changes}, labels={**self.labels, **changes})
+
+    @cached_property
+    def given(self) -> frozenset[str]:
+        """The keys that the scenario sweeps, or sets to other than their default."""
+        values = self.values.items()
+        return frozenset(
+            [*self.labels, *(k for k, v in values if k not in KEYS or v != KEYS[k].default)]
+        )
+
+    @cached_property
+    def model_keys(self) -> dict[str, Any]:
+        """The keys that go to the source model, besides users and packets."""
+        model, others = self["model"], {*KEYS, *self.own_keys, "model"}
+        given = {k: v for k, v in self.values.items() if k not in others}
+        if model not in MODELS:
+            return given
+        return {key: given.get(key, default) for key, default in model_defaults(model).items()}
+
+    @cached_property
+    def source_identity(self) -> str:
+        """The same for points that differ only in what is done with the source."""
+        keys = ("model", "users", "packets", "instance")
+        return digest({key: self[key] for key in keys} | self.model_keys)
+
+    @cached_property
+    def identity(self) -> str:
+        """The same for the same values, whichever of them are swept."""
+        rest = {key: self[key] for key in KEYS if KEYS[key].table != "source"}
+        own = {f"allocation.{key}": self[key] for key in self.own_keys if key in self.values}
+        return digest(rest | own | {"source": self.source_identity})
+
+    def describe(self) -> str:
+        """The swept values."""
+        return ", ".join(f"{key} = {value}" for key, value in self.labels.items())
+
+    @cached_property
+    def draw(self) -> Draw:
+        """What draws a source from a built-in model."""
+        return prepare_model(self["model"], self["users"], self["packets"], **self.model_keys)
+
+    @cached_property
+    def instances(self) -> list[Instance]:
+        """The instances that trials take in turn, if the source is no model."""
+        return (
+            list(map(instance_from, self.inputs[self["instance"]["input"]]))
+            if self["instance"]
+            else []
+        )
+
+    @cached_property
+    def fixed_links(self) -> Links | None:
+        """The links, if they are not from a model."""
+        value = self["links"]
+        return (
+            links_in(self.inputs[value["input"]], self["channel"]) if is_reference(value) else None
+        )
+
+    def links(self, users: int, seed: Seed) -> Links | None:
+        """The fixed links, or a draw from their model."""
+        if self["links"] is None or self.fixed_links:
+            return self.fixed_links
+        table = (
+            dict(self["links"]) if isinstance(self["links"], Mapping) else {"model": self["links"]}
+        )
+        model = table.pop("model")
+        keys = {key: self[key] for key in link_model_keys(model) if self[key] is not None}
+        return random_links(model, users, seed, **table | keys)
+
+    @cached_property
+    def run_arguments(self) -> dict[str, Any]:
+        """The arguments of `simulate` that are the same in every trial."""
+        loss = self["loss"]
+        return {key: self[key] for key in _PASSED_ON} | {
+            "radio": to_radio(self["radio"]),
+            "radios": self["radios"],
+            "loss": links_in(self.inputs[loss["input"]], None) if is_reference(loss) else loss,
+        }
+
+    @cached_property
+    def names(self) -> tuple[str, ...] | None:
+        """The names that a drawn source's users take from a table of links or losses."""
+        for table in (self.fixed_links, self.run_arguments["loss"]):
+            if isinstance(table, Links) and table.named:
+                return None if set(table.users) == set(numbered(len(table.users))) else table.users
+        return None
+
+    @property
+    def on_network(self) -> bool:
+        """Whether links, helpers or caps are in force."""
+        stated = self["links"] or self["helpers"] or self["caps"] is not None
+        return bool(stated) or any(instance.on_network for instance in self.instances)
+
+    def check(self, coded: bool, simulate: bool, lifetime: bool) -> None:
+        """Refuse values that do not go together, or that are past a limit."""
+        users = self["users"]
+        limits.require_shape(users, self["packets"])
+        if self["model"] in MODELS:
+            self.draw  # noqa: B018
+        sources = [instance.source for instance in self.instances]
+        if self["model"] in MODELS or (self["model"] and not self._goes_by_names()):
+            names = self.names if self.names and len(self.names) == users else None
+            sources = [PacketSource.from_matrix(np.ones((users, 1), bool), names)]
+        for source in {source.users: source for source in sources}.values():
+            self._check_per_user(source)
+        charges = [self[key] for key in ("battery_j", "battery_packets") if self[key] is not None]
+        charged = self.instances and all(instance.battery_j for instance in self.instances)
+        if len(charges) > 1 or (lifetime and not charges and not charged):
+            raise InputError("give the charge as either battery_j or battery_packets")
+        if coded:
+            self._check_room(simulate)
+
+    def _goes_by_names(self) -> bool:
+        """Then only a draw from a user's own model can tell whether the names fit."""
+        tables = ("weights", "battery_j", "caps", "radios", "links", "loss")
+        return bool(self["helpers"] or self["order"]) or any(
+            isinstance(self[k], Mapping) for k in tables
+        )
+
+    def _check_per_user(self, source: Source) -> None:
+        if self["weights"] != "battery":
+            source.weights(self["weights"])
+        to_charges(source, self["battery_j"])
+        source.caps(self["caps"])
+        wanting(source, self["helpers"])
+        to_radios(self["radio"], self["radios"], source.users)
+        to_loss(self.run_arguments["loss"], self["loss_burst"], source.users)
+        if links := self.links(len(source.users), 0):
+            links.among(source.users)
+
+    def _check_room(self, simulate: bool) -> None:
+        users, packets, bits = self["users"], self["packets"], self["field_bits"]
+        linear = self["model"] == "coded-broadcast"
+        if linear and (order := self.model_keys["field"]) != 2:
+            if binary_degree(order) is None or bits not in (None, binary_degree(order)):
+                raise InputError(
+                    f"a source over GF({order}) cannot be coded over GF(2^{bits or 'q'}); "
+                    "make field equal to 2^field_bits, or set simulate = false"
+                )
+            bits = binary_degree(order)
+        size = packets if linear else -(-packets // batch_count(packets, self["batch"]))
+        require_code_room(users, size, size if linear else size // 2, size // 2, 1, bits or 8)
+        if simulate:
+            split = self["split"] if isinstance(self["split"], int) else 1
+            require_payload_room(
+                Cutting(self["packet_bytes"], split, bits or 8), users, packets, size
+            )

@@ -1,0 +1,253 @@
+"""A scenario: what to draw, what to do with it, and over which grid."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import chain, product
+from typing import Any, NamedTuple
+
+from ccde_sim.core import limits
+from ccde_sim.core.errors import InputError, located
+from ccde_sim.core.exact import to_fraction
+from ccde_sim.core.functions import open_parameters
+from ccde_sim.scenario import metrics
+from ccde_sim.scenario.fingerprints import Absent, fingerprint
+from ccde_sim.scenario.inputs import is_reference, links_in
+from ccde_sim.scenario.keys import KEYS, TABLES
+from ccde_sim.scenario.point import Point, digest
+from ccde_sim.scenario.policies import OFFERED, POLICIES
+from ccde_sim.schemes.catalogue import SCHEMES, is_scheme
+from ccde_sim.sources.instances import instance_from
+
+FORMAT = 1
+# Raised whenever a correction to the model changes what some trial gives.
+REVISION = 2
+TOP_KEYS = ("name", "description", "seed", "trials", "policies", "simulate", "lifetime")
+
+
+class Stop(NamedTuple):
+    """A point stops once every policy's interval for `metric` is this narrow."""
+
+    metric: str
+    half_width: float
+    min_trials: int
+
+
+@dataclass(frozen=True, repr=False)
+class Scenario:
+    """`settings` are the fixed keys, and `grid` the swept ones, which move together by `axes`.
+
+    `variants` are policies under new names, with keys of their own. `functions` are a user's
+    policies, models and metrics, `own_keys` the policies' parameters, and `own_metrics` the
+    metrics' descriptions. `inputs` are the contents of the files that it names.
+    """
+
+    name: str
+    description: str
+    seed: int
+    trials: int
+    policies: tuple[str, ...]
+    simulate: bool
+    lifetime: bool
+    settings: Mapping[str, Any]
+    grid: Mapping[str, list[Any]]
+    axes: tuple[tuple[str, ...], ...]
+    variants: Mapping[str, Mapping[str, Any]]
+    functions: Mapping[str, Callable[..., Any]]
+    own_keys: frozenset[str]
+    own_metrics: Mapping[str, Mapping[str, Any]]
+    inputs: Mapping[str, Any]
+    revision: int = REVISION
+    stop: Stop | None = None
+    figure: Mapping[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def measures(self) -> dict[str, metrics.Metric]:
+        """What each trial measures, by name."""
+        own = {
+            name: replace(metrics.to_metric(name, self.functions[name]), **described)
+            for name, described in self.own_metrics.items()
+        }
+        return metrics.built_in(self.simulate, self.lifetime, self.revision) | own
+
+    @property
+    def metrics(self) -> list[str]:
+        """The names of `measures`."""
+        return list(self.measures)
+
+    def base(self, policy: str) -> str:
+        """The policy that a variant is of. Any other is its own."""
+        return self.variants[policy]["policy"] if policy in self.variants else policy
+
+    def changes(self, policy: str) -> dict[str, Any]:
+        """The keys that a variant sets."""
+        return {k: v for k, v in self.variants.get(policy, {}).items() if k != "policy"}
+
+    def seen_by(self, policy: str, point: Point) -> Point:
+        """A point with a variant's keys in place."""
+        if policy not in self.variants:
+            return point
+        if (policy, point.identity) not in self._varied:
+            self._varied[policy, point.identity] = point.varied(self.changes(policy))
+        return self._varied[policy, point.identity]
+
+    @cached_property
+    def _varied(self) -> dict[tuple[str, str], Point]:
+        return {}
+
+    @property
+    def all_points(self) -> list[Point]:
+        """The points, as each variant and the other policies see them."""
+        return self.points + [self.seen_by(name, p) for name in self.variants for p in self.points]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in self.__dataclass_fields__}
+
+    @cached_property
+    def points(self) -> list[Point]:
+        """The product of the swept axes. The last moves fastest."""
+        lengths = [len(self.grid[keys[0]]) for keys in self.axes]
+        limits.require(
+            math.prod(lengths), limits.GRID_POINTS, "grid points", "shorten the lists under [sweep]"
+        )
+        shown, points = {key: _labels(values) for key, values in self.grid.items()}, []
+        for steps in product(*map(range, lengths)):
+            at = {key: step for keys, step in zip(self.axes, steps) for key in keys}
+            values = {**self.settings, **{key: self.grid[key][step] for key, step in at.items()}}
+            labels = {key: shown[key][step] for key, step in at.items()}
+            points.append(Point(self._completed(values), labels, self.own_keys, self.inputs))
+        return points
+
+    def _completed(self, values: dict[str, Any]) -> dict[str, Any]:
+        """With the values that follow from others."""
+        if values["shapley_exact_users"] is None:
+            values["shapley_exact_users"] = 6 if values["model"] == "coded-broadcast" else 12
+        if values["instance"]:
+            users, packets = map(max, zip(*self.sizes[values["instance"]["input"]]))
+            return values | {"model": None, "users": users, "packets": packets}
+        if values["users"] is None:
+            tables = [
+                values[key]["input"] for key in ("links", "loss") if is_reference(values[key])
+            ]
+            counts = [len(links_in(self.inputs[one], values["channel"]).users) for one in tables]
+            values["users"] = counts[0] if counts else KEYS["users"].default
+        return values
+
+    @cached_property
+    def sizes(self) -> dict[str, set[tuple[int, int]]]:
+        """The users and packets of each input's instances."""
+        sizes = {}
+        for name, content in self.inputs.items():
+            if isinstance(content, list):
+                sources = [instance_from(document).source for document in content]
+                sizes[name] = {(len(s.users), len(getattr(s, "packets", ()))) for s in sources}
+        return sizes
+
+    def check(self) -> None:
+        """Check every point of the grid, before any work starts."""
+        mend = "lower trials, or shorten the lists under [sweep]"
+        limits.require(self.trials * len(self.points), limits.TRIALS, "trials in all", mend)
+        for name in self.own_metrics:
+            if not isinstance(self.functions[name], Absent):
+                metrics.require_measurable(name, self.measures[name], self.simulate)
+        coded = self.simulate or "randomized" in map(self.base, self.policies)
+        for point in self.points:
+            with located(f"at {point.describe()}" if point.labels else None):
+                point.check(coded, self.simulate, self.lifetime)
+                for policy in self.policies:
+                    seen = self.seen_by(policy, point)
+                    with located(policy if policy in self.variants else None):
+                        if policy in self.variants:
+                            seen.check(coded, self.simulate, self.lifetime)
+                        self._check_policy(self.base(policy), seen)
+
+    def _check_policy(self, name: str, point: Point) -> None:
+        function = self.functions.get(name)
+        if isinstance(function, Absent):
+            return
+        if function is None:
+            online = name in SCHEMES and (not POLICIES[name].rates or point.on_network)
+        else:
+            online, parameters = is_scheme(function), list(open_parameters(function).items())
+            for key, default in parameters[2 if online and "rng" not in dict(parameters) else 1 :]:
+                if default is ... and key not in {*point.values, *OFFERED, "rng"}:
+                    raise InputError(
+                        f"the policy {name} needs {key}; set it under [allocation], or sweep it"
+                    )
+        if online and not self.simulate:
+            raise InputError(f"{name} decides frame by frame, so it needs simulate = true")
+        if point["model"] == "coded-broadcast" and name in ("uncoded", "idnc", "leader"):
+            raise InputError(f"the policy {name} needs plain packets; drop it for coded-broadcast")
+
+    def document(self) -> dict[str, Any]:
+        """The scenario with every default filled in, in the shape of its file."""
+        tables: dict[str, dict[str, Any]] = {table: {} for table in TABLES}
+        resolved = [{**point.values, **point.model_keys} for point in self.points]
+        unstated = (
+            {"users", "packets"} if any(len(one) > 1 for one in self.sizes.values()) else set()
+        )
+        for key, value in resolved[0].items():
+            # A default that depends on a swept model has no one value, and stays unstated.
+            fixed = key not in self.grid and all(other.get(key) == value for other in resolved)
+            if fixed and value is not None and key not in unstated:
+                home = "allocation" if key in self.own_keys else "source"
+                tables[KEYS[key].table if key in KEYS else home][key] = value
+        sweep = {}
+        for keys in self.axes:
+            name = ", ".join(f"allocation.{key}" if key in self.own_keys else key for key in keys)
+            steps = [list(step) for step in zip(*(self.grid[key] for key in keys))]
+            sweep[name] = steps if len(keys) > 1 else list(chain(*steps))
+        variants = {name: {"name": name, **variant} for name, variant in self.variants.items()}
+        optional = {
+            "metrics": [
+                {"name": name, **described} for name, described in self.own_metrics.items()
+            ],
+            "stop": self.stop and self.stop._asdict(),
+            "inputs": dict(self.inputs),
+        }
+        return {
+            "format": FORMAT,
+            **{key: getattr(self, key) for key in TOP_KEYS},
+            "policies": [variants.get(name, name) for name in self.policies],
+            **tables,
+            "sweep": sweep,
+            "figure": dict(self.figure),
+            **{key: value for key, value in optional.items() if value},
+        }
+
+    def fingerprints(self) -> dict[str, str]:
+        """What a results folder keeps of the user's own functions, and of variants."""
+        marks = {name: fingerprint(function) for name, function in self.functions.items()}
+        for name, variant in self.variants.items():
+            marks[name] = digest({f"variant.{key}": value for key, value in variant.items()})
+        return marks
+
+    def __repr__(self) -> str:
+        return (
+            f"<Scenario {self.name}: {len(self.points)} point(s) × {self.trials} trials, "
+            f"{', '.join(self.policies)}>"
+        )
+
+
+def _labels(values: list[Any]) -> list[Any]:
+    """A swept key's values for a table's column: all numbers, or else distinct texts."""
+    try:
+        if all(type(value) is int for value in values):
+            return values
+        return [v if isinstance(v, float) else float(to_fraction(v, "")) for v in values]
+    except InputError:
+        distinct = list({repr(value): value for value in values}.values())
+        texts = list(map(_text, distinct))
+        if any(text.endswith("%") for text in texts):
+            texts = ["0%" if text == "0" else text for text in texts]
+        numbered = [t if texts.count(t) == 1 else f"{t} {n}" for n, t in enumerate(texts, 1)]
+        return [numbered[distinct.index(value)] for value in values]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict) and (name := value.get("name") or value.get("model")):
+        return str(name)
+    if isinstance(value, list) and all(isinstance(item, str | dict) for item in value):
+        return ", ".join(map(_text, value)) or "none"
+    return str(value)

@@ -1,0 +1,1 @@
+"""Who sends what next? One short generator for each protocol."""

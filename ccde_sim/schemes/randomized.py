@@ -1,0 +1,19 @@
+"""`randomized`: the user of highest rank sends a random combination of all that it knows."""
+
+import numpy as np
+
+from ccde_sim.network.view import Net
+from ccde_sim.schemes.catalogue import batched
+from ccde_sim.schemes.coded import Rounds, View, coded_rounds
+
+
+@batched
+def randomized(net: Net, rng: np.random.Generator, *, in_rounds: bool = False) -> Rounds:
+    """Only users with news for a neighbour compete, and ties are drawn at random."""
+
+    def highest_rank(gain: np.ndarray, view: View) -> int:
+        lacking = np.where(gain > 0, view.lacking, np.inf)
+        best = (lacking == lacking.min()).nonzero()[0]
+        return int(best[int(rng.random() * len(best))])
+
+    yield from coded_rounds(net, rng, highest_rank, in_rounds=in_rounds)
