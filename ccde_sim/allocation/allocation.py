@@ -2,13 +2,21 @@
 
 from dataclasses import KW_ONLY, InitVar, dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from ccde_sim.allocation import fairness
 from ccde_sim.allocation.network_region import NetworkRegion, Region, simplest
 from ccde_sim.core.display import html_table
 from ccde_sim.core.errors import InputError
-from ccde_sim.core.exact import Number, number_text, to_fraction, to_nonnegative, to_positive
+from ccde_sim.core.exact import (
+    Number,
+    as_integers,
+    number_text,
+    to_fraction,
+    to_nonnegative,
+    to_positive,
+)
 
 
 class Level(NamedTuple):
@@ -74,15 +82,20 @@ class Allocation:
         """The policy's name, marked if the rates are sampled."""
         return self.policy + " (sampled)" * self.sampled
 
+    @cached_property
+    def _amounts(self) -> list[int]:
+        """Whole numbers in the proportions of the rates."""
+        return as_integers(self.rates)[0]
+
     @property
     def max_rate(self) -> Number:
         """The largest rate."""
-        return max(self.rates)
+        return self.rates[self._amounts.index(max(self._amounts))]
 
     @property
     def jain(self) -> float:
         """Jain's index, from 1/n up to 1 for equal rates."""
-        return fairness.jain(self.rates)
+        return fairness.jain_of(self._amounts)
 
     @property
     def weighted_jain(self) -> float:
@@ -92,7 +105,7 @@ class Allocation:
     @property
     def gini(self) -> float:
         """The Gini coefficient, 0 for equal rates."""
-        return fairness.gini(self.rates)
+        return fairness.gini_of(self._amounts)
 
     @property
     def chain(self) -> tuple[Level, ...]:

@@ -1,5 +1,7 @@
 """The least traffic that any protocol needs on average, against which runs are measured."""
 
+from fractions import Fraction
+
 import numpy as np
 
 from ccde_sim.allocation.network_region import NetworkRegion, Region
@@ -23,12 +25,23 @@ def least_traffic(
             return float(solved.min_sum_rate)
     common = loss[0, 1]
     if not helpers and common < 1 and np.count_nonzero(loss != common) == users * (common > 0):
-        lossless = (solved if isinstance(solved, RateRegion) else RateRegion(source)).min_sum_rate
-        # The lossless rates over 1 - loss are always enough, and single users may need them.
-        lacking = [source.total_entropy - held for held in source.user_entropies]
-        if not common or lossless == max(lacking) or lossless * (users - 1) == sum(lacking):
-            return float(lossless) / (1 - float(common))
+        region = solved if isinstance(solved, RateRegion) else RateRegion(source)
+        if (least := _on_equal_links(region, float(common))) is not None:
+            return least
     try:
         return float(NetworkRegion(source, Links(loss), helpers).min_sum_rate)
     except UnreachableError:
         return np.nan
+
+
+def _on_equal_links(region: RateRegion, loss: float) -> float | None:
+    """The usual case, in which no linear program is needed because single users set the total."""
+    source = region.source
+    lacking = [source.total_entropy - held for held in source.user_entropies]
+    needed = max(Fraction(max(lacking)), Fraction(sum(lacking), len(lacking) - 1))
+    if not loss or region.min_sum_rate == needed:  # The lossless rates over 1 - loss are enough.
+        return float(region.min_sum_rate) / (1 - loss)
+    # Two users or more hear at least 1 + loss times as much as one does.
+    room, gain = [needed - own for own in lacking], 1 + Fraction(int(loss * 100), 100)
+    scale = needed * gain / sum(room) if any(room) else 0
+    return None if region.shortfall([own * scale for own in room]) else float(needed) / (1 - loss)

@@ -1,7 +1,7 @@
 """How evenly rates are shared. When nobody sends, all send the same, which is perfectly fair."""
 
-from collections.abc import Iterable
-from fractions import Fraction
+from collections.abc import Iterable, Sequence
+from operator import mul
 
 from ccde_sim.core.errors import InputError
 from ccde_sim.core.exact import Typed, as_integers, to_nonnegative, to_positive
@@ -36,13 +36,18 @@ def jain(rates: Iterable[Typed], weights: Iterable[Typed] | None = None) -> floa
     """
     amounts = _amounts(rates)
     if weights is None:
-        spread: Fraction | int = len(amounts) * sum(amount**2 for amount in amounts)
-    else:
-        shares = [to_positive(weight, "a weight") for weight in _matched(weights, rates)]
-        if len(shares) != len(amounts):
-            raise InputError(f"got {len(amounts)} rates but {len(shares)} weights")
-        spread = sum(shares) * sum(amount**2 / share for amount, share in zip(amounts, shares))
+        return jain_of(amounts)
+    shares = [to_positive(weight, "a weight") for weight in _matched(weights, rates)]
+    if len(shares) != len(amounts):
+        raise InputError(f"got {len(amounts)} rates but {len(shares)} weights")
+    spread = sum(shares) * sum(amount**2 / share for amount, share in zip(amounts, shares))
     return float(sum(amounts) ** 2 / spread) if spread else 1.0
+
+
+def jain_of(amounts: Sequence[float]) -> float:
+    """`jain` of plain numbers that need no check."""
+    squares = sum(map(mul, amounts, amounts))
+    return sum(amounts) ** 2 / (len(amounts) * squares) if squares else 1.0
 
 
 def gini(rates: Iterable[Typed]) -> float:
@@ -51,7 +56,11 @@ def gini(rates: Iterable[Typed]) -> float:
     >>> gini([1, 0, 0, 0]), gini([0, 0])
     (0.75, 0.0)
     """
-    amounts = sorted(_amounts(rates))
+    return gini_of(_amounts(rates))
+
+
+def gini_of(amounts: Sequence[float]) -> float:
+    """`gini` of plain numbers that need no check."""
     count, total = len(amounts), sum(amounts)
-    gaps = sum((2 * rank - count + 1) * amount for rank, amount in enumerate(amounts))
+    gaps = sum(map(mul, range(1 - count, count, 2), sorted(amounts)))
     return gaps / (count * total) if total else 0.0

@@ -1,6 +1,7 @@
 """The engine for packet sources: it sets up the flow network, and chooses how to run it."""
 
 from collections.abc import Sequence
+from functools import cache
 from itertools import accumulate, chain
 from types import ModuleType
 
@@ -12,6 +13,13 @@ from ccde_sim.sources.packet import PacketSource
 from ccde_sim.sources.source import Exact
 
 _NO_PROBE = np.zeros((0, 0), bool)
+
+
+@cache
+def _compiled() -> ModuleType:
+    from ccde_sim.allocation import flow_compiled
+
+    return flow_compiled
 
 
 class FlowEngine(Engine):
@@ -44,21 +52,17 @@ class FlowEngine(Engine):
 
     def _kernels(self, room: np.ndarray, steps: int) -> ModuleType:
         FlowEngine.cells_to_interpret -= steps * len(room)
-        if room.dtype == object or FlowEngine.cells_to_interpret >= 0:
-            return flow
-        from ccde_sim.allocation import flow_compiled
-
-        return flow_compiled
+        return flow if room.dtype == object or FlowEngine.cells_to_interpret >= 0 else _compiled()
 
     def _run(
         self, bounds: Bounds, groups: Sequence[Group], caps: Sequence[Exact], probes: np.ndarray
     ) -> tuple[list[Exact], list[int]]:
-        members = np.fromiter(chain.from_iterable(groups), np.int64)
-        ends = np.fromiter(accumulate(map(len, groups), initial=0), np.int64)
+        members = np.array([*chain.from_iterable(groups)], np.int64)
+        ends = np.array([0, *accumulate(map(len, groups))], np.int64)
         while True:
             room, unbounded = self._room(bounds)
             limits: list[Exact] = [unbounded] * (len(groups) - len(caps))
-            limits += [min(cap, unbounded) for cap in caps]
+            limits += [cap if cap < unbounded else unbounded for cap in caps]
             amounts = np.array(limits, room.dtype)
             try:
                 labels = self._kernels(room, len(groups) + len(probes)).saturate(

@@ -150,9 +150,11 @@ class RateRegion:
     @property
     def sum_rate(self) -> Number:
         """α, the sum of every vector in this region."""
+        if self.slack is self._capacity:
+            return self.min_sum_rate
         return self.source.number(self.source.total_entropy - self.slack)
 
-    @property
+    @cached_property
     def min_sum_rate(self) -> Number:
         """α*, the least total traffic that achieves omniscience."""
         return self.source.number(self.source.total_entropy - self._capacity)

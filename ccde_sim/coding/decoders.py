@@ -42,22 +42,22 @@ class Decoders:
         slots, width = int(unknowns.max()), 0 if chunks is None else chunks.shape[2]
         self.status = np.empty((generations, *held.shape), np.int32)
         self.status[:] = np.where(held, 0, kernels.FREE)
-        self.short = np.tile(unknowns, (generations, 1))
+        self.short = unknowns[None].repeat(generations, axis=0)
         file = _aligned(generations * self.columns, padded(width), field.dtype)
         if chunks is not None:
             file[:, :width], file[:, width:] = chunks.reshape(len(file), width), 0
         length = padded(slots) + padded(width)
         self._state = kernels.State(
             *field.tables,
-            columns=held.argsort(axis=1, kind="stable"),
+            columns=held.argsort(axis=1, kind="stable").astype(np.uint32),
             unknowns=unknowns,
             status=self.status,
             short=self.short,
+            pivots=np.empty((generations, self.users, slots), np.uint32),
             basis=_aligned(generations * self.users * slots, length, field.dtype),
             chunks=file,
             work=_aligned(1, length, field.dtype),
-            terms=np.empty((2, self.columns + 1), np.int64),
-            slots=slots,
+            terms=np.empty((self.columns + 1, 2), np.uint32),
             width=width,
         )
         self._covered: np.ndarray | None = None
@@ -77,14 +77,16 @@ class Decoders:
     def without_payloads(self) -> "Decoders":
         """A copy that follows ranks alone, for trying things out."""
         twin, state = copy.copy(self), self._state
+        length = padded(state.pivots.shape[2])
         twin.status, twin.short = self.status.copy(), self.short.copy()
         twin._covered = None if self._covered is None else self._covered.copy()
         twin._state = state._replace(
             status=twin.status,
             short=twin.short,
-            basis=state.basis[:, : padded(state.slots)].copy(),
+            pivots=state.pivots.copy(),
+            basis=state.basis[:, :length].copy(),
             chunks=np.empty((0, 0), self.field.dtype),
-            work=np.zeros((1, padded(state.slots)), self.field.dtype),
+            work=np.zeros((1, length), self.field.dtype),
             width=0,
         )
         return twin
@@ -179,10 +181,11 @@ class Decoders:
     def recovered(self, user: int) -> np.ndarray:
         """The symbols of a user that lacks nothing, by generation and column."""
         state, generations = self._state, len(self.short)
-        start, unknowns = padded(state.slots), state.unknowns[user]
+        start, unknowns = padded(state.pivots.shape[2]), state.unknowns[user]
         chunks = state.chunks.reshape(generations, self.columns, -1)[..., : state.width].copy()
-        learned = state.basis.reshape(generations, self.users, state.slots, -1)[:, user, :unknowns]
-        chunks[:, state.columns[user, :unknowns]] = learned[..., start : start + state.width]
+        learned = state.basis.reshape(*state.pivots.shape, -1)[:, user, :unknowns]
+        columns = state.columns[user][state.pivots[:, user, :unknowns]]
+        chunks[np.arange(generations)[:, None], columns] = learned[..., start : start + state.width]
         return chunks
 
 

@@ -16,7 +16,7 @@ from ccde_sim.coding.generations import Counts, share_time
 from ccde_sim.core import limits
 from ccde_sim.core.display import html_table
 from ccde_sim.core.errors import InputError, folded, shown
-from ccde_sim.core.exact import to_whole
+from ccde_sim.core.exact import as_integers, to_whole
 from ccde_sim.sources.packet import PacketSource
 from ccde_sim.sources.source import Source
 
@@ -62,14 +62,9 @@ class Plan:
     @property
     def rounding(self) -> Fraction:
         """The furthest that any user's rate was moved, in packets."""
-        pairs = zip(self.chunks, self.allocation.rates)
-        moved = [
-            (new, old) for new, old in pairs if new * old.denominator != old.numerator * self.split
-        ]  # type: ignore[union-attr]
-        return max(
-            (abs(Fraction(new, self.split) - Fraction(old)) for new, old in moved),
-            default=Fraction(0),
-        )
+        amounts, scale = as_integers(self.allocation.rates)
+        moved = (abs(new * scale - old * self.split) for new, old in zip(self.chunks, amounts))
+        return Fraction(max(moved), scale * self.split)
 
     @property
     def exact(self) -> bool:
@@ -79,7 +74,7 @@ class Plan:
     @property
     def jain(self) -> float:
         """Jain's index of the chunks."""
-        return fairness.jain(self.chunks)
+        return fairness.jain_of(self.chunks)
 
     @property
     def generation_split(self) -> int:
@@ -155,8 +150,7 @@ def quantize(
             "this source's rates are floats in bits, with no packets to cut into chunks or to "
             "send; only packet and linear sources can be split, coded and simulated"
         )
-    rates, total = [Fraction(rate) for rate in allocation.rates], Fraction(region.sum_rate)
-    exact = math.lcm(*(rate.denominator for rate in rates))
+    (amounts, exact), total = as_integers(allocation.rates), Fraction(region.sum_rate)
     size, most = to_split(split), to_whole(max_split, "max_split", 1, limits.SPLIT)
     free, batching = size == "auto", to_batch(batch)
     if isinstance(size, str):
@@ -166,9 +160,9 @@ def quantize(
             size, limits.SPLIT, "chunks a packet", "give a split, which rounds the rates"
         )
     if size % exact:
-        objective = _nearest_or_fairest(allocation, rates, size)
-        rates = _whole_rates(region, objective, size, math.ceil(total * size))
-    whole = Plan(allocation, size, tuple(r.numerator * size // r.denominator for r in rates))
+        objective = _nearest_or_fairest(allocation, size)
+        amounts, exact = as_integers(_whole_rates(region, objective, size, math.ceil(total * size)))
+    whole = Plan(allocation, size, tuple([amount * size // exact for amount in amounts]))
     count = batches_for(region.source, batching)
     while count > 1:
         plan = _in_batches(whole, count, free, pinned=batching != "auto")
@@ -223,9 +217,10 @@ def _bounds(source: Source, split: int, chunks: int) -> Bounds:
     return Bounds(split, int(slack))
 
 
-def _nearest_or_fairest(allocation: Allocation, rates: list[Fraction], split: int) -> Objective:
+def _nearest_or_fairest(allocation: Allocation, split: int) -> Objective:
     if allocation.weights is None:
-        return Objective.of([Fraction(1)] * len(rates), [-rate for rate in rates], split)
+        offsets = [-Fraction(rate) for rate in allocation.rates]
+        return Objective.of([Fraction(1)] * len(offsets), offsets, split)
     return Objective.of(allocation.weights, allocation.offsets, split)
 
 

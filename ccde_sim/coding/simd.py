@@ -13,7 +13,7 @@ Symbols of two bytes are held as a plane of low bytes and a plane of high bytes,
 
 import platform
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import cache, partial, reduce
 from typing import Any
 
 import numba
@@ -173,20 +173,15 @@ def store(typing: Any, array: Any, row: Any, column: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def is_zero(typing: Any, vector: Any) -> Any:
-    """Whether all 64 symbols are zero."""
+def nonzero_lanes(typing: Any, vector: Any) -> Any:
+    """A word with a bit set for each of the 64 symbols that is not zero."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        words = ir.VectorType(ir.IntType(64), LANES * vector.planes // 8)
-        kind, name = (
-            ir.FunctionType(words.element, [words]),
-            f"llvm.vector.reduce.or.v{words.count}i64",
-        )
-        reduce = cgutils.get_or_insert_function(builder.module, kind, name)
-        together = builder.call(reduce, [builder.bitcast(values[0], words)])
-        return builder.icmp_unsigned("==", together, words.element(0))
+        merged = reduce(builder.or_, _cut(builder, values[0], LANES))
+        flags = builder.icmp_unsigned("!=", merged, merged.type([0] * LANES))
+        return builder.bitcast(flags, ir.IntType(LANES))
 
-    return types.boolean(vector), emit
+    return types.uint64(vector), emit
 
 
 @intrinsic

@@ -1,7 +1,6 @@
 """Errors that name their cause, and the matching of names as people type them."""
 
 import difflib
-import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -52,7 +51,7 @@ def braces(names: Iterable[object]) -> str:
 
 def folded(name: object) -> str:
     """A name without its letter case, spaces, hyphens and underscores."""
-    return re.sub(r"[\s_\-]+", "", str(name)).casefold()
+    return "".join(str(name).split()).replace("_", "").replace("-", "").casefold()
 
 
 def choose(name: object, choices: Iterable[str], what: str) -> str:

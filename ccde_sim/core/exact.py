@@ -32,6 +32,8 @@ def to_fraction(value: object, what: str) -> Fraction:
     """
     if isinstance(value, Fraction):
         return value
+    if type(value) is int and abs(value) < 2**64:
+        return Fraction(value)
     if is_float(value):
         return _without_noise(value, _decimal(str(value), value, what))
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):
@@ -94,7 +96,7 @@ def _not_a_number(value: object, what: str) -> InputError:
 def to_positive(value: object, what: str) -> Fraction:
     """A number above zero."""
     number = to_fraction(value, what)
-    if number <= 0:
+    if number.numerator <= 0:
         raise InputError(f"{what} must be positive, got {shown(value)}")
     return number
 
@@ -102,14 +104,14 @@ def to_positive(value: object, what: str) -> Fraction:
 def to_nonnegative(value: object, what: str) -> Fraction:
     """A number that is zero or more."""
     number = to_fraction(value, what)
-    if number < 0:
+    if number.numerator < 0:
         raise InputError(f"{what} must be zero or more, got {shown(value)}")
     return number
 
 
-def to_probability(value: object, what: str) -> float:
+def to_probability(value: Any, what: str) -> float:
     """A number from 0 to 1."""
-    if type(value) is int and 0 <= value <= 1:
+    if type(value) in (int, float) and 0 <= value <= 1 and round(value, 6) == value:
         return float(value)
     number = to_fraction(value, what)
     if not 0 <= number <= 1:
@@ -142,10 +144,11 @@ def is_list(value: object) -> bool:
     )
 
 
-def as_integers(values: Sequence[Fraction]) -> tuple[list[int], int]:
+def as_integers(values: Sequence[Number]) -> tuple[list[int], int]:
     """Fractions as numerators over their least common denominator, and that denominator."""
-    scale = math.lcm(*(value.denominator for value in values))
-    return [value.numerator * (scale // value.denominator) for value in values], scale
+    ratios = [value.as_integer_ratio() for value in values]
+    scale = math.lcm(*[denominator for _, denominator in ratios])
+    return [numerator * (scale // denominator) for numerator, denominator in ratios], scale
 
 
 def number_text(value: Number | int) -> str:

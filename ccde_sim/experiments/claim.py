@@ -148,7 +148,7 @@ def _samples(store: Store) -> Iterator[tuple[Point, list[dict[str, Any]]]]:
 
 def _again(store: Store, point: Point, row: Mapping[str, Any]) -> dict[str, Any]:
     with silenced():
-        return measure(Trial(store.scenario, point, row["trial"]), row["policy"])
+        return measure([Trial(store.scenario, point, row["trial"])], row["policy"])[0]
 
 
 def differs(stored: Mapping[str, Any], computed: Mapping[str, Any]) -> str | None:

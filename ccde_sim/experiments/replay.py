@@ -10,7 +10,7 @@ from ccde_sim.core.exact import to_whole
 from ccde_sim.experiments.claim import differs
 from ccde_sim.experiments.manifest import marks_in, read_manifest
 from ccde_sim.experiments.results import Results
-from ccde_sim.experiments.rows import row_of
+from ccde_sim.experiments.rows import rows_of
 from ccde_sim.experiments.store import Store
 from ccde_sim.experiments.task import block_at
 from ccde_sim.experiments.trial import Trial
@@ -64,7 +64,7 @@ def replay(
         raise LimitError("this trial is too large to simulate; raise CCDE_MEMORY_GB")
 
     rows = Store(results.folder, scenario, marks_in(manifest)).read(point, block_at(number))
-    computed = row_of(again, name, step)
+    computed = rows_of([again], name, [step])[0]
     for row in rows.to_pylist() if exchange == 0 else ():
         comparable = {
             k: v for k, v in row.items() if k in computed and k not in ("outcome", "omniscient")

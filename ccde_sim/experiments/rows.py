@@ -1,7 +1,10 @@
 """A trial's measurements as a row, and the columns that rows have."""
 
+import math
 import numbers
 from fractions import Fraction
+from itertools import zip_longest
+from operator import truediv
 from typing import Any
 
 import numpy as np
@@ -39,47 +42,70 @@ def row_schema(scenario: Scenario) -> pa.Schema:
     return pa.schema(columns | {name: pa.list_(kind) for name, kind in lists.items()})
 
 
-def measure(trial: Trial, policy: str) -> dict[str, Any]:
-    """One policy's row. In a lifetime study, all but the lifetime is of the first exchange."""
-    if not trial.scenario.lifetime:
-        return row_of(trial, policy, trial.step(policy, trial.scenario.simulate))
+def measure(trials: list[Trial], policy: str) -> list[dict[str, Any]]:
+    """One policy's rows. The trials go through each stage together."""
+    scenario = trials[0].scenario
+    if scenario.lifetime:
+        return [_lifetime_row(trial, policy) for trial in trials]
+    stages = [trial.stages(policy, scenario.simulate) for trial in trials]
+    steps: dict[int, Step] = {}
+    for reached in zip_longest(*stages):
+        steps |= {place: step for place, step in enumerate(reached) if step}
+    return rows_of(trials, policy, list(steps.values()))
+
+
+def _lifetime_row(trial: Trial, policy: str) -> dict[str, Any]:
+    """All but the lifetime is of the first exchange."""
     steps, count = trial.life(policy), 1
     first = last = next(steps)
     for last in steps:  # noqa: B007
         count += 1
     charged = bool(last.run and last.run.columns["battery_left_j"].all())
     if last.run and (last.run.omniscient or not charged):
-        return row_of(trial, policy, first, Life(count - (not charged), charged))
+        return rows_of([trial], policy, [first], Life(count - (not charged), charged))[0]
     ending = last.run.outcome if last.run else last.failure
-    return row_of(trial, policy, first) | {"outcome": ending, "omniscient": False}
+    return rows_of([trial], policy, [first])[0] | {"outcome": ending, "omniscient": False}
 
 
-def row_of(trial: Trial, policy: str, step: Step, life: Life | None = None) -> dict[str, Any]:
-    """The row of one step. `size` is no column, but goes into the manifest."""
+def rows_of(
+    trials: list[Trial], policy: str, steps: list[Step], life: Life | None = None
+) -> list[dict[str, Any]]:
+    """A row for each trial's step. `size` is no column, but goes into the manifest."""
+    scenario, allocations = (
+        trials[0].scenario,
+        [step.allocation or _as_sent(step) for step in steps],
+    )
+    subjects = {name: [getattr(step, name) for step in steps] for name in ("run", "plan", "region")}
+    subjects |= {"allocation": allocations, "life": [life] * len(steps)}
+    subjects["weights"] = [step.instance.weights or () for step in steps]
+    rows = [{"trial": trial.number, "policy": policy} for trial in trials]
+    for name, metric in scenario.measures.items():
+        kind, own = _KINDS[metric.kind][1], name in scenario.own_metrics
+        for row, *given in zip(rows, *(subjects[subject] for subject in metric.subjects)):
+            if given and None not in given and not isinstance(metric.function, Absent):
+                value = (
+                    metric.function(**dict(zip(metric.subjects, given)))
+                    if own
+                    else metric.function(*given)
+                )
+                value = _checked(value, name) if own else kind(value)
+                row[name] = value if value == value else None
+    return [
+        row | _by_user(step, allocation) for row, step, allocation in zip(rows, steps, allocations)
+    ]
+
+
+def _by_user(step: Step, allocation: Allocation | None) -> dict[str, Any]:
     run, source = step.run, step.instance.source
-    allocation = step.allocation or _as_sent(step)
-    subjects = {
-        "run": run,
-        "allocation": allocation,
-        "plan": step.plan,
-        "region": step.region,
-        "life": life,
+    row: dict[str, Any] = {
+        "user": source.users,
+        "size": (len(source.users), len(getattr(source, "packets", ()))),
     }
-    subjects["weights"] = step.instance.weights or ()
-    row: dict[str, Any] = {"trial": trial.number, "policy": policy, "user": source.users}
-    for name, metric in trial.scenario.measures.items():
-        given = {subject: subjects[subject] for subject in metric.subjects}
-        if None not in given.values() and not isinstance(metric.function, Absent):
-            value = metric.function(**given)
-            if name in trial.scenario.own_metrics:
-                _require_number(value, name)
-            row[name] = None if value is None or value != value else _KINDS[metric.kind][1](value)
-    row["size"] = (len(source.users), len(getattr(source, "packets", ())))
     row["outcome"] = run.outcome if run else step.failure or "solved"
     if allocation:
         row["sum_rate_exact"] = number_text(allocation.sum_rate)
-        row["rate"] = [float(rate) for rate in allocation.rates]
-        row["rate_exact"] = [number_text(rate) for rate in allocation.rates]
+        row["rate"] = [truediv(*rate.as_integer_ratio()) for rate in allocation.rates]
+        row["rate_exact"] = list(map(number_text, allocation.rates))
     if run:
         row["user_energy_j"] = run.columns["energy_j"].tolist()
         row |= {key: run.columns[key].tolist() for key in ("chunks_lacking", "sent")}
@@ -97,10 +123,9 @@ def _as_sent(step: Step) -> Allocation | None:
     return Allocation(region.with_sum_rate(sum(rates)), rates, run.name, check=False)
 
 
-def _require_number(value: object, name: str) -> None:
-    if value is not None and (
-        not isinstance(value, numbers.Real | np.bool_) or value in (np.inf, -np.inf)
-    ):
+def _checked(value: Any, name: str) -> float | None:
+    if value is not None and (not isinstance(value, numbers.Real | np.bool_) or math.isinf(value)):
         raise InputError(
             f"the metric {name} must return a finite number or None, got {shown(value)}"
         )
+    return None if value is None else float(value)

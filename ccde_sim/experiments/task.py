@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
+from itertools import chain
 from typing import Any
 
 import cloudpickle
@@ -20,6 +21,7 @@ from ccde_sim.scenario.scenario import Scenario
 
 # From each of these trial numbers on, blocks have this size. Small ones first show early results.
 _BLOCK_SIZES = {0: 2, 2: 3, 5: 5, 10: 10, 50: 25, 200: 50, 1000: 250, 10_000: 1000}
+_TOGETHER, _SMALL_BYTES = 25, 2**21
 _LIBRARIES = ("ccde-sim", "numpy", "numba", "simpy", "pyarrow", "highspy")
 
 
@@ -61,11 +63,14 @@ class Task:
 
 def run_task(task: Task) -> bytes:
     """Run the trials. Within one, every policy gets the same draws."""
-    rows = []
+    scenario, point, rows = task.scenario, task.point, []
+    # Stage by stage over a few small trials, each stage's code stays in the CPU's caches.
+    small = point["users"] * point["packets"] * max(1024, point["packet_bytes"]) <= _SMALL_BYTES
+    together = _TOGETHER if small else 1
     with silenced():
-        for number in task.trials:
-            trial = Trial(task.scenario, task.point, number)
-            rows += [measure(trial, policy) for policy in task.policies]
+        for start in range(0, len(task.trials), together):
+            trials = [Trial(scenario, point, number) for number in task.trials[start:][:together]]
+            rows += chain(*zip(*(measure(trials, policy) for policy in task.policies)))
     origin = {"versions": versions(), "sizes": sorted({row["size"] for row in rows})}
     return part_bytes(pa.Table.from_pylist(rows, task.schema), {**task.stamp, **origin})
 

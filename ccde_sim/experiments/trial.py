@@ -21,7 +21,7 @@ from ccde_sim.network.batteries import to_charges
 from ccde_sim.network.radio import TRANSMIT, to_radios
 from ccde_sim.scenario.fingerprints import Absent
 from ccde_sim.scenario.point import Point
-from ccde_sim.scenario.policies import OFFERED, Context, apply_policy, runs_as_scheme
+from ccde_sim.scenario.policies import Context, apply_policy, runs_as_scheme
 from ccde_sim.scenario.scenario import Scenario
 from ccde_sim.sources.instances import Instance
 from ccde_sim.sources.models import MODELS
@@ -64,8 +64,12 @@ class Trial:
         return self._shared[key]
 
     def _rng(self, purpose: str, exchange: int) -> np.random.Generator:
-        place = (int(self.point.source_identity, 16), self.number, exchange)
-        key = (*place, zlib.crc32(purpose.encode()))
+        key = (
+            int(self.point.source_identity, 16),
+            self.number,
+            exchange,
+            zlib.crc32(purpose.encode()),
+        )
         return np.random.default_rng(np.random.SeedSequence(self.scenario.seed, spawn_key=key))
 
     def _drawn(self, exchange: int) -> Instance:
@@ -160,8 +164,23 @@ class Trial:
             region = self._once(key, lambda: RateRegion(source))
         return with_budget(region, point["above_minimum"])
 
-    def step(self, policy: str, simulate: bool, exchange: int = 0, charges: Any = None) -> Step:
-        """Allocate, quantize and perhaps simulate one exchange. `charges` are what is left."""
+    def stages(
+        self, policy: str, simulate: bool, exchange: int = 0, charges: Any = None
+    ) -> Iterator[Step]:
+        """One exchange after each of its stages. The last is all there is, with any failure."""
+        step = None
+        try:
+            for step in self._stages(policy, simulate, exchange, charges):
+                yield step
+        except (LimitError, UnreachableError) as error:
+            if step is None:
+                raise
+            # The sum-rate's denominator, and so the code's size, is luck.
+            yield step._replace(
+                failure="too-large" if isinstance(error, LimitError) else "dead-link"
+            )
+
+    def _stages(self, policy: str, simulate: bool, exchange: int, charges: Any) -> Iterator[Step]:
         point, name = self.scenario.seen_by(policy, self.point), self.scenario.base(policy)
         function = self.scenario.functions.get(name)
         if isinstance(function, Absent):
@@ -172,22 +191,15 @@ class Trial:
         if charges is not None:
             weights = charges if point["weights"] == "battery" else instance.weights
             instance = replace(instance, battery_j=charges, weights=weights)
-        step = Step(instance)
-        try:
-            region = self._region(point, instance, exchange)
-            step, context = Step(instance, region), self._context(point, instance, exchange)
-            if runs_as_scheme(name, region, function):
-                scheme = name if function is None else _bound(function, context)
-                options = {
-                    "source": region,
-                    "field_bits": point["field_bits"],
-                    "batch": point["batch"],
-                }
-                return step._replace(
-                    run=self._simulate(scheme, point, instance, exchange, **options)
-                )
+        yield Step(instance)
+        region = self._region(point, instance, exchange)
+        yield Step(instance, region)
+
+        context, allocation, plan = self._context(point, instance, exchange), None, None
+        what: Any = name
+        if not runs_as_scheme(name, region, function):
             allocation, plan, code = apply_policy(name, region, context, function)
-            step = Step(instance, region, allocation)
+            yield Step(instance, region, allocation)
             if (
                 not plan
                 and isinstance(allocation.region, RateRegion)
@@ -196,35 +208,40 @@ class Trial:
                 plan = quantize(
                     allocation, _split(point, allocation), point["max_split"], point["batch"]
                 )
-            step = Step(instance, region, allocation, plan)
-            if not simulate:
-                return step
-            from ccde_sim.coding.construction import build_code
+            yield Step(instance, region, allocation, plan)
+            what = code or plan or allocation
+        elif function:
+            what = _bound(function, context)
+        if not simulate:
+            return
 
-            if plan:
-                code = code or build_code(plan, point["field_bits"], self._rng("code", exchange))
-                options = {
-                    "repair": "own" if code.scheme else point["repair"],
-                    "weights": instance.weights,
-                }
-            else:
-                options = {"field_bits": point["field_bits"], "batch": point["batch"]}
-            return step._replace(
-                run=self._simulate(code or allocation, point, instance, exchange, **options)
-            )
-        except LimitError:  # The sum-rate's denominator, and so the code's size, is luck.
-            return step._replace(failure="too-large")
-        except UnreachableError:
-            return step._replace(failure="dead-link")
+        from ccde_sim.coding.construction import build_code
+
+        options = {"source": region, "field_bits": point["field_bits"], "batch": point["batch"]}
+        if isinstance(what, Plan):
+            what = build_code(what, point["field_bits"], self._rng("code", exchange))
+            yield Step(instance, region, allocation, plan)
+        if plan:
+            options = {
+                "repair": "own" if what.scheme else point["repair"],
+                "weights": instance.weights,
+            }
+        elif allocation:
+            del options["source"]
+        yield Step(
+            instance,
+            region,
+            allocation,
+            plan,
+            self._simulate(what, point, instance, exchange, **options),
+        )
 
     def _context(self, point: Point, instance: Instance, exchange: int) -> Context:
-        values = {**point.values, **{name: point[key] for name, key in OFFERED.items()}}
-        values |= {"weights": instance.weights, "battery_j": instance.battery_j}
-        given = set(point.given) - {"shapley_exact_users"}
-        given |= {name for name, key in OFFERED.items() if key in given}
-        if {"battery_packets", "battery_spread"} & given or exchange:
-            given.add("battery_j")
-        return Context(partial(self._rng, "policy", exchange), values, given)
+        values, given = point.offers
+        if exchange:
+            given |= {"battery_j"}
+        own = {"weights": instance.weights, "battery_j": instance.battery_j}
+        return Context(partial(self._rng, "policy", exchange), values | own, given)
 
     def _simulate(
         self, what: Any, point: Point, instance: Instance, exchange: int, **options: Any
@@ -245,7 +262,7 @@ class Trial:
         """Exchanges of fresh packets, up to one that fails or in which a battery empties."""
         charges = None
         for exchange in range(self.scenario.seen_by(policy, self.point)["max_exchanges"]):
-            step = self.step(policy, True, exchange, charges)
+            *_, step = self.stages(policy, True, exchange, charges)
             yield step
             if not (step.run and step.run.omniscient and step.run.columns["battery_left_j"].all()):
                 return

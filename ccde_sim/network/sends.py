@@ -94,7 +94,7 @@ class Packer:
                 f"coefficients, got shape {rows.shape}"
             )
         each = np.arange(len(senders))
-        run_starts = np.maximum.accumulate(each * (senders != np.roll(senders, 1)))
+        run_starts = np.maximum.accumulate(each * (senders != senders[each - 1]))
         starts = np.flatnonzero((each - run_starts) % self._split == 0)
         edges, count = [*starts.tolist(), len(rows)], len(starts)
         labels = [0] * count if known else (np.diff(edges) * self._vector_bytes).tolist()

@@ -87,15 +87,19 @@ def require_measurable(name: str, own: Metric, simulate: bool) -> None:
         raise InputError(f"the metric {name} needs a run; set simulate = true")
 
 
-def _evenness(values: np.ndarray) -> float:
-    squares = float(values @ values)
-    return float(values.sum()) ** 2 / squares / len(values) if squares else 1.0
+def _evenness(column: str) -> Function:
+    return lambda run: fairness.jain_of(run.columns[column].tolist())
+
+
+def _largest(column: str) -> Function:
+    return lambda run: max(run.columns[column].tolist())
 
 
 def _bound_ratio(region: Region) -> float:
     source = region.source
     missing = source.total_entropy * len(source.users) - sum(source.user_entropies)
-    return float(region.min_sum_rate * (len(source.users) - 1) / missing) if missing else 1.0
+    top, bottom = region.min_sum_rate.as_integer_ratio()
+    return top * (len(source.users) - 1) / (bottom * missing) if missing else 1.0
 
 
 def _weighted_jain(allocation: Allocation, weights: Any) -> float:
@@ -115,7 +119,7 @@ def _extra_percent(run: "Run") -> float:
 
 
 def _total(column: str) -> Function:
-    return lambda run: run.columns[column].sum()
+    return lambda run: np.add.reduce(run.columns[column])
 
 
 METRICS = {
@@ -135,8 +139,8 @@ METRICS = {
     "planned_jain": Metric(lambda plan: plan.jain, "Jain's index of chunks"),
     "omniscient": Metric(lambda run: run.omniscient, "Share finished", kind="share"),
     "energy_j": Metric(_total("energy_j"), "Total energy", "J"),
-    "max_energy_j": Metric(lambda run: run.columns["energy_j"].max(), "Largest user energy", "J"),
-    "energy_jain": Metric(lambda run: _evenness(run.columns["energy_j"]), "Jain's index of energy"),
+    "max_energy_j": Metric(_largest("energy_j"), "Largest user energy", "J"),
+    "energy_jain": Metric(_evenness("energy_j"), "Jain's index of energy"),
     "duration_s": Metric(lambda run: run.duration_s, "Completion time", "s", finished_only=True),
     "extra_chunks": Metric(_extra_chunks, "Extra chunks", kind="count"),
     "extra_percent": Metric(_extra_percent, "Extra chunks", "% of plan"),
@@ -146,12 +150,8 @@ METRICS = {
     ),
     "repair_j": Metric(_total("repair_j"), "Energy in repairs", "J"),
     "sent_rate": Metric(lambda run: run.sent_rate, "Traffic", "packets", revision=2),
-    "sent_jain": Metric(
-        lambda run: _evenness(run.columns["sent"]), "Jain's index of traffic", revision=2
-    ),
-    "max_sent": Metric(
-        lambda run: run.columns["sent"].max(), "Largest load", "packets", revision=2
-    ),
+    "sent_jain": Metric(_evenness("sent"), "Jain's index of traffic", revision=2),
+    "max_sent": Metric(_largest("sent"), "Largest load", "packets", revision=2),
     "air_bytes": Metric(lambda run: run.air_bytes, "Data on the air", "B", "count", revision=2),
     "compute_j": Metric(_total("compute_j"), "Energy in computing", "J", revision=2),
     "mean_delay_s": Metric(

@@ -26,6 +26,7 @@ from ccde_sim.network.radio import to_radio, to_radios
 from ccde_sim.network.settings import require_payload_room
 from ccde_sim.scenario.inputs import is_reference, links_in
 from ccde_sim.scenario.keys import KEYS
+from ccde_sim.scenario.policies import OFFERED
 from ccde_sim.sources.instances import Instance, instance_from
 from ccde_sim.sources.models import MODELS, Draw, model_defaults, prepare_model
 from ccde_sim.sources.packet import PacketSource
@@ -84,6 +85,14 @@ class Point:
         return frozenset(
             [*self.labels, *(k for k, v in values if k not in KEYS or v != KEYS[k].default)]
         )
+
+    @cached_property
+    def offers(self) -> tuple[dict[str, Any], frozenset[str]]:
+        """What a policy may ask for by parameter, and which of those the scenario has set."""
+        given = self.given - {"shapley_exact_users"}
+        given |= {name for name, key in OFFERED.items() if key in given}
+        given |= {"battery_j"} if {"battery_packets", "battery_spread"} & given else set()
+        return {**self.values, **{name: self[key] for name, key in OFFERED.items()}}, given
 
     @cached_property
     def model_keys(self) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from ccde_sim.sources.packet import PacketSource
 from ccde_sim.sources.source import Source
 
 Draw: TypeAlias = Callable[[np.random.Generator], Source]
+_DRAWN_AT_ONCE = 2**20
 
 
 def bernoulli(users: int, packets: int, hold_probability: Any = 0.5) -> Draw:
@@ -26,12 +27,17 @@ def bernoulli(users: int, packets: int, hold_probability: Any = 0.5) -> Draw:
     chances = _chances(hold_probability, users)
     # Drawing each packet's first holder is the same as redrawing packets until one is held.
     first_holder = chances * np.cumprod(np.append(1.0, 1 - chances[:-1]))
+    shares = (first_holder / first_holder.sum()).cumsum()
+    shares, rows = shares / shares[-1], np.arange(users)[:, None]
+    step = max(1, _DRAWN_AT_ONCE // packets)
 
     def draw(rng: np.random.Generator) -> Source:
-        first = rng.choice(users, packets, p=first_holder / first_holder.sum())
-        matrix = np.empty((users, packets), bool)
-        for user, chance in enumerate(chances):
-            matrix[user] = (first == user) | ((first < user) & (rng.random(packets) < chance))
+        first = shares.searchsorted(rng.random(packets), side="right")
+        matrix = first == rows
+        for start in range(0, users, step):
+            part = slice(start, start + step)
+            drawn = rng.random(matrix[part].shape) < chances[part, None]
+            matrix[part] |= drawn & (first < rows[part])
         return PacketSource.from_matrix(matrix)
 
     return draw

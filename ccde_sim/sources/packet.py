@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import or_
 from typing import Any
 
 import numpy as np
@@ -107,11 +108,20 @@ class PacketSource(Source):
         }
 
     def joint_entropy(self, members: Sequence[int]) -> int:
-        return int(self.matrix[list(members)].any(axis=0).sum())
+        return reduce(or_, map(self._sets.__getitem__, members), 0).bit_count()
+
+    @cached_property
+    def _sets(self) -> list[int]:
+        """Each user's packets, as the bits of an integer."""
+        packed, size = np.packbits(self.matrix, axis=1).tobytes(), -(-len(self.packets) // 8)
+        return [
+            int.from_bytes(packed[user * size : (user + 1) * size])
+            for user in range(len(self.users))
+        ]
 
     @cached_property
     def user_entropies(self) -> list[Exact]:
-        return self.matrix.sum(axis=1).tolist()
+        return [held.bit_count() for held in self._sets]
 
     @cached_property
     def total_entropy(self) -> Exact:

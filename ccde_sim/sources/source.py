@@ -68,7 +68,9 @@ class Source(ABC):
 
     def number(self, value: Exact) -> Number:
         """A solver's value as users get it: a Fraction, or a float if the source is inexact."""
-        return float(value) if self.tolerance else Fraction(value)
+        if self.tolerance:
+            return float(value)
+        return value if type(value) is Fraction else Fraction(value)
 
     def entropy(self, users: Iterable[object] | None = None) -> Number:
         """The joint entropy of the named users, or of all."""
