@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check
 SCENARIOS := $(basename $(notdir $(wildcard scenarios/*.toml)))
 
-.PHONY: demo test lint bench results lowest
+.PHONY: demo test lint bench validate validate-neon results lowest
 
 demo: .venv/with-test
 	$(BIN)/ccde sweep scenarios/fairness.toml
@@ -19,6 +19,12 @@ lint: .venv/with-dev
 bench: .venv/with-bench
 	$(BIN)/python -m benchmarks $(SECTIONS)
 
+validate: .venv/with-test
+	$(BIN)/python -m validation.ns3
+
+validate-neon: .venv/with-test
+	bash validation/neon.sh
+
 # In a new folder, because a sweep would reuse stored rows.
 results: .venv/with-test
 	rm -rf build/results
@@ -29,6 +35,8 @@ results: .venv/with-test
 	  test -f $$figures/main.png && figure=main || figure=fairness; \
 	  cp $$figures/$$figure.png results/reference/$$name.png; \
 	done
+	$(BIN)/ccde solve field --above-minimum 10% --policy greedy,lex-optimal \
+	  --plot results/reference/network.png
 
 lowest: .venv/with-test
 	$(INSTALL) uv

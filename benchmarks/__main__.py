@@ -10,13 +10,15 @@ for library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON"):
 
 
 def main() -> None:
-    from benchmarks import fields, processes, rates, scaling
+    from benchmarks import fields, large_files, processes, rates, scaling, throughput
     from benchmarks.timing import one_core
     from ccde_sim.coding import kernel_path
 
     sections = {
         "rates": one_core(rates.run),
         "fields": one_core(fields.run),
+        "throughput": one_core(throughput.run),
+        "large-files": one_core(large_files.run),
         "start-up": one_core(processes.start_up),
         "parallel": processes.parallel,
         "scaling": one_core(scaling.run),

@@ -7,7 +7,7 @@ from unittest import mock
 import galois
 import numpy as np
 
-from benchmarks.peers import isal_product
+from benchmarks.peers import isal_library, isal_product
 from benchmarks.timing import race, show
 from ccde_sim.coding import matmul, row_reduce, simd
 
@@ -26,20 +26,20 @@ def run() -> None:
 
 
 def _against_peers(path: str, chosen: bool) -> None:
-    """The targets are for the path that this CPU gets by default."""
+    """The targets against galois are for the path that this CPU gets by default."""
     field, a, b, c = galois.GF(2**8), draw(8, 128, 128), draw(8, 128, 4096), draw(8, 256, 320)
     product, reduction = "product, 128×128 by 128×4,096", "row reduction, 256×320"
+    wide = "avx512" if "avx512bw" in simd.cpu_features() else "avx2"
+    variant = {"gfni": f"{wide}_gfni", "portable": "base"}.get(path, path)
+    isal = f"ISA-L {isal_library().isal_get_version_str().decode()} {variant}"
     for label, work, peer, peer_work, target in [
         (product, partial(matmul, a, b), "galois", partial(np.matmul, field(a), field(b)), 150),
-        (product, partial(matmul, a, b), "ISA-L", isal_product(a, b), 1),
+        (product, partial(matmul, a, b), isal, isal_product(a, b, variant), 1),
         (reduction, partial(row_reduce, c), "galois", field(c).row_reduce, 50),
     ]:
-        if peer_work is None:
-            print("  ISA-L is skipped: install Debian's libisal2 to compare with it")
-            continue
         (ours, theirs), answers = race(work, peer_work)
         assert np.array_equal(*answers)
-        show(f"{path}: {label}", ours, peer, theirs, target if chosen else None)
+        show(f"{path}: {label}", ours, peer, theirs, target if chosen or peer == isal else None)
 
 
 def _other_fields(path: str) -> None:

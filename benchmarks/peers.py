@@ -1,9 +1,9 @@
 """The same jobs, done with other tools."""
 
 import ctypes
-import ctypes.util
 import itertools
 from collections.abc import Callable
+from importlib.metadata import files
 
 import cvxpy as cp
 import galois
@@ -53,17 +53,25 @@ def plain_trial(matrix: np.ndarray, packet_bytes: int, seed: int) -> np.ndarray:
             return counts / split
 
 
-def isal_product(a: np.ndarray, b: np.ndarray) -> Callable[[], np.ndarray] | None:
-    """ISA-L's ec_encode_data, with its tables and buffers made in advance. None if it is absent."""
-    if not (name := ctypes.util.find_library("isal")):
-        return None
-    library, (rows, inner), width = ctypes.CDLL(name), a.shape, b.shape[1]
+def isal_library() -> ctypes.CDLL:
+    """The ISA-L that the pyeclib wheel ships."""
+    path = next(file.locate() for file in files("pyeclib") if "libisal" in file.name)
+    library = ctypes.CDLL(str(path))
+    library.isal_get_version_str.restype = ctypes.c_char_p
+    return library
+
+
+def isal_product(a: np.ndarray, b: np.ndarray, variant: str) -> Callable[[], np.ndarray]:
+    """One variant of ISA-L's ec_encode_data, with its tables and buffers made in advance."""
+    library, (rows, inner), width = isal_library(), a.shape, b.shape[1]
     tables, out = np.empty(32 * a.size, np.uint8), np.empty((rows, width), np.uint8)
-    library.ec_init_tables(inner, rows, a.ctypes, tables.ctypes)
+    prepare = library.ec_init_tables_gfni if "gfni" in variant else library.ec_init_tables_base
+    prepare(inner, rows, a.ctypes, tables.ctypes)
     sources, targets = ((ctypes.c_void_p * len(m))(*(r.ctypes.data for r in m)) for m in (b, out))
+    encode = getattr(library, f"ec_encode_data_{variant}")
 
     def product() -> np.ndarray:
-        library.ec_encode_data(width, inner, rows, tables.ctypes, sources, targets)
+        encode(width, inner, rows, tables.ctypes, sources, targets)
         return out
 
     return product

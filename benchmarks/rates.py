@@ -13,6 +13,13 @@ import ccde_sim as ccde
 from benchmarks.peers import cvxpy_rates, plain_trial
 from benchmarks.timing import race, show
 
+_NETWORKS = [
+    (50, 200, "geometric", {}),
+    (50, 200, "geometric", {"link_range": 0.17}),
+    (50, 200, "grid", {"link_loss": 0.2}),
+    (100, 500, "geometric", {}),
+]
+
 
 def draw(users: int, packets: int, seed: int, chance: float = 0.5) -> np.ndarray:
     return ccde.random_source(
@@ -26,6 +33,11 @@ def region_of(matrix: np.ndarray) -> ccde.RateRegion:
 
 def fair_rates(matrix: np.ndarray) -> list[Any]:
     return list(ccde.lex_optimal(region_of(matrix)).rates)
+
+
+def network_rates(matrix: np.ndarray, links: ccde.Links) -> ccde.Allocation:
+    region = ccde.NetworkRegion(ccde.PacketSource.from_matrix(matrix), links)
+    return ccde.lex_optimal(region.with_sum_rate(1.1 * region.min_sum_rate))
 
 
 def whole_trial(matrix: np.ndarray) -> list[Fraction]:
@@ -69,6 +81,12 @@ def run() -> None:
     for chance in (0.5, 0.004):
         (ours,), _ = race(partial(fair_rates, draw(1000, 10_000, 0, chance)))
         show(f"the same, 1,000 × 10,000 at {chance}", ours, "cvxpy at 16 × 50", cvxpy, 1)
+
+    for users, packets, model, keys in _NETWORKS:
+        links = ccde.random_links(model, users, 1, **keys)
+        (ours,), _ = race(partial(network_rates, draw(users, packets, 1), links), rounds=3)
+        work = f"least total + lex-optimal within 10%, {model} {users} × {packets}"
+        show(work, ours, "cvxpy at 16 × 50", cvxpy, 1 if users == 50 else None)
 
     matrices = [draw(50, 200, seed) for seed in range(3)]
     ours, dit = compare(lambda m: region_of(m).secret_key_capacity, dit_capacity, matrices)

@@ -17,7 +17,7 @@ from benchmarks.timing import show
 
 RELEASE = "9d53b99"
 ROOT = Path(__file__).parent.parent
-_ROUNDS = 5
+_ROUNDS = 7
 _WORKER = """
 import json, sys, tempfile, time
 import ccde_sim as ccde

@@ -61,7 +61,8 @@ def sweep(
     6
     """
     if isinstance(scenario, str | Path) and Path(scenario, NAME).is_file():
-        scenario, out = read_manifest(Path(scenario))[0], out or scenario
+        out = out or scenario
+        scenario = read_manifest(Path(scenario))[0]
     study = load_scenario(scenario, trials=trials, policies=policies, metrics=metrics)
     count = local_cores() if workers in ("all", -1) else workers
     count = None if count is None else to_whole(count, "workers", 1, 10_000)

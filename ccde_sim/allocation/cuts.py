@@ -131,5 +131,5 @@ class _Hull:
             q, r = linalg.qr_delete(q, r, leaving, 1, "col", overwrite_qr=True, check_finite=False)
         self._q, self._r, self._vertices, self._weights = q, r, vertices, target
         self.nearest, before = target @ vertices, self._norm
-        self._norm = self.nearest @ self.nearest
+        self._norm = float(self.nearest @ self.nearest)
         return bool(self._norm < before)

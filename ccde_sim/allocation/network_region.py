@@ -75,7 +75,7 @@ class NetworkRegion:
         source: Source,
         links: Any = None,
         helpers: Iterable[object] = (),
-        caps: PerUser | Typed | None = None,
+        caps: Any = None,
         sum_rate: Typed | None = None,
     ) -> None:
         self.source = source = to_source(source)

@@ -25,7 +25,10 @@ def uncoded(region: Region, field_bits: int | None = None, batch: int | str = "a
     source = region.source
     if not isinstance(source, PacketSource):
         raise InputError("the policy uncoded sends plain packets, so it needs a packet source")
-    field, wanted = get_field(coding_field_bits(source, field_bits)), ~source.matrix.all(axis=0)
+    field, wanted = (
+        get_field(coding_field_bits(source, field_bits)),
+        np.asarray(~source.matrix.all(axis=0)),
+    )
     senders, batches = np.zeros(len(wanted), np.int64), []
     if wanted.any():
         senders[wanted] = _spread(source.matrix[:, wanted])
@@ -64,7 +67,8 @@ def randomized(
     source, rng, batches = region.source, to_rng(seed), []
     field = get_field(coding_field_bits(source, field_bits))
     for packets in whole_or_dealt(source, batch):
-        require_code_room(len(source.users), *[len(packets)] * 3, 2, field.bits)
+        size = len(packets)
+        require_code_room(len(source.users), size, size, size, 2, field.bits)
         start = Decoders(field, holdings_of(source, field, packets))
         now, senders, rows = start.without_payloads(), [], [start.blank(0)[0]]
         while (short := now.short[0]).any():

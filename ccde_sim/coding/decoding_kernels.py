@@ -8,7 +8,7 @@ Small generations spend their time on scalar steps. So indices are unsigned, whi
 test for negative ones, and the factors that are not zero are listed without branching.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
@@ -130,7 +130,7 @@ def _add_payloads(
 
 
 @_step
-def _lead(rows: np.ndarray, row: int, start: int, end: int) -> int:
+def _lead(rows: np.ndarray, row: int, start: int, end: int) -> Any:
     """The first place from `start` on that is not zero. It is `end` or more if there is none."""
     left = start & -LANES
     lanes = (
@@ -145,7 +145,7 @@ def _lead(rows: np.ndarray, row: int, start: int, end: int) -> int:
 
 
 @_step
-def _insert(state: State, own: _Own, lead: int, message: int) -> int:
+def _insert(state: State, own: _Own, lead: int, message: int) -> Any:
     """Make `work` the row of the slot `lead`. Returns how many rows were multiplied."""
     work, basis, terms, new = state.work, state.basis, state.terms, own.first_row + own.rank
     count, products, end = 0, int64(work[0, uint64(lead)] > 1), basis.shape[1]

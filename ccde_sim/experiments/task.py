@@ -63,7 +63,8 @@ class Task:
 
 def run_task(task: Task) -> bytes:
     """Run the trials. Within one, every policy gets the same draws."""
-    scenario, point, rows = task.scenario, task.point, []
+    scenario, point = task.scenario, task.point
+    rows: list[dict[str, Any]] = []
     # Stage by stage over a few small trials, each stage's code stays in the CPU's caches.
     small = point["users"] * point["packets"] * max(1024, point["packet_bytes"]) <= _SMALL_BYTES
     together = _TOGETHER if small else 1

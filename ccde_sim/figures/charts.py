@@ -150,12 +150,14 @@ def _groups(rows: pd.DataFrame, keys: list[str]) -> list[tuple[str, pd.DataFrame
 
 def _series(label: str, look: Any, rows: pd.DataFrame, factor: float) -> Series:
     rows = rows.sort_values("at")
-    values = (rows[key].to_numpy(float) * factor for key in ("mean", "low", "high"))
+    mean, low, high = (rows[key].to_numpy(float) * factor for key in ("mean", "low", "high"))
     return Series(
         label,
         look,
         rows["at"].to_numpy(),
-        *values,
+        mean,
+        low,
+        high,
         rows.failed.to_numpy(),
         rows.bound.to_numpy(str),
     )

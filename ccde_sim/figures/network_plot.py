@@ -31,7 +31,9 @@ def plot_network(
     delivery = 1 - (links.loss + links.loss.T) / 2
     places, ax = _places(links, delivery), axes_or_new(ax)
     pairs = np.argwhere(np.triu(delivery, 1) > 0)
-    shades = [(0, 0, 0, 0.5 * delivery[i, j] ** 2 * min(1, (12 / count) ** 0.5)) for i, j in pairs]
+    shades = [
+        (0, 0, 0, 0.6 * delivery[i, j] ** 1.5 * min(1, (12 / count) ** 0.5)) for i, j in pairs
+    ]
     areas = 8 + rates / (largest or rates.max() or 1) * min(330, 5000 / count)
     color, helps = (
         looks_for([allocation.policy])[allocation.policy].color,
@@ -43,7 +45,8 @@ def plot_network(
         )
         for marker, chosen in (("o", ~helps), ("s", helps)):
             ax.scatter(
-                *places[chosen].T,
+                places[chosen, 0],
+                places[chosen, 1],
                 areas[chosen],
                 color,
                 marker=marker,
@@ -71,7 +74,7 @@ def plot_network(
             plain(f"{allocation.label}: {rates.sum():.4g} in all, at most {rates.max():.3g}")
         )
         ax.margins(0.12)
-        ax.set_aspect("equal", "datalim")
+        ax.set_aspect("auto" if links.places is None else "equal", "datalim")
         ax.set_axis_off()
     return ax
 
@@ -90,10 +93,13 @@ def _places(links: Links, delivery: np.ndarray) -> np.ndarray:
 
 def network_figure(allocations: Sequence[Allocation]) -> Figure:
     """What `ccde solve --plot` draws on a network: a panel for each policy, on one scale."""
-    across = min(len(allocations), 3 if len(allocations[0].rates) <= _MOST_NAMED else 2)
+    count = len(allocations[0].rates)
+    across = min(len(allocations), 3 if count <= _MOST_NAMED else 2)
     rows, largest = -(-len(allocations) // across), max(float(one.max_rate) for one in allocations)
     with paper_style():
-        figure = new_figure(min(2, across), rows * (2.5 if across == 3 else 3.0))
+        figure = new_figure(
+            min(2, across), rows * (2.0 if across == 3 else 2.4 if count <= _MOST_NAMED else 3.2)
+        )
         for place, allocation in enumerate(allocations, 1):
             plot_network(allocation, figure.add_subplot(rows, across, place), largest=largest)
     return figure

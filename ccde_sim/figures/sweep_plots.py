@@ -187,13 +187,9 @@ def _draw(chart: Chart, panel: Panel, ax: Axes) -> None:
         elif series.look == REFERENCE and len(set(series.y)) == 1:
             ax.axhline(series.y[0], **style)
         else:
-            joined = chart.kind == "lines" or series.look == REFERENCE
-            ax.plot(
-                x,
-                series.y,
-                markevery=max(1, len(x) // 16),
-                **style | ({} if joined else {"linestyle": "none"}),
-            )
+            if chart.kind == "points" and series.look != REFERENCE:
+                style["linestyle"] = "none"
+            ax.plot(x, series.y, markevery=max(1, len(x) // 16), **style)
     for series in panel.series if chart.kind != "steps" else ():
         x, reach = (
             series.x + chart.offset(panel, series),
@@ -219,7 +215,7 @@ def _mark(series: Series, x: np.ndarray, ax: Axes) -> None:
         for absent in (False, True):
             if (here := chosen & (np.isnan(series.y) == absent)).any():
                 known = any(line.get_label() == label for line in ax.lines)
-                place = {"transform": ax.get_xaxis_transform()} if absent else {}
+                place: Any = {"transform": ax.get_xaxis_transform()} if absent else {}
                 ax.plot(
                     x[here],
                     np.nan_to_num(series.y[here]),

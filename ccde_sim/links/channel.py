@@ -65,7 +65,9 @@ class Channel:
     ) -> None:
         self._rng, self._bursts = rng, extra if isinstance(extra, GilbertElliott) else None
         delivery = 1.0 - (np.zeros((users, users)) if links is None else links.loss)
-        self.loss = 1 - delivery * (1 - getattr(extra, "mean_loss", extra))
+        self.loss = 1 - delivery * (
+            1 - (extra.mean_loss if isinstance(extra, GilbertElliott) else extra)
+        )
         np.fill_diagonal(self.loss, 0)
         self.loss.flags.writeable = False
         self.certain = not (self.loss % 1).any()

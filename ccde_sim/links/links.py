@@ -176,7 +176,7 @@ def _graph_edges(graph: Any) -> list[tuple[Any, ...]]:
 
 
 def _to_matrix(cells: Any, names: Sequence[str] | None) -> np.ndarray:
-    rows = [row if is_list(row) else [] for row in cells] if is_list(cells) else [[]]
+    rows: list[Any] = [row if is_list(row) else [] for row in cells] if is_list(cells) else [[]]
     count = len(names or rows)
     if [len(row) for row in rows] != [count] * count:
         raise InputError(

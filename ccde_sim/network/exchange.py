@@ -1,7 +1,7 @@
 """One run in SimPy: ask the scheme for a round, carry it, take the reports, and ask again."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -60,12 +60,12 @@ class Exchange:
     channel: Channel
     rng: np.random.Generator
     count_repairs: bool
-    records: list[Record] = field(default_factory=list)
     rounds: int = 0
     repair_rounds: int = 0
 
     def __post_init__(self) -> None:
         self.medium = Medium(self.settings)
+        self.records: list[Record] = []
         self.sent = np.zeros(len(self.source.users), np.int64)
 
     def run(self, scheme: Callable[[Net], Iterator[Any]], batches: Sequence[Batch]) -> str:

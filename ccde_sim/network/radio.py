@@ -204,7 +204,8 @@ def to_radio(value: RadioChoice) -> Radio:
         figures = known_keys(value, ["preset", *(field.name for field in fields(Radio))])
         preset = figures.pop("preset", None)
         base = _PLAIN if preset is None else RADIOS[choose(preset, RADIOS, "preset")]
-        return replace(base, **{"name": "custom"} | figures)
+        figures.setdefault("name", "custom")
+        return replace(base, **figures)
 
 
 def to_radios(radio: Any, radios: Any, users: Sequence[str]) -> tuple[Radio, ...]:

@@ -1,6 +1,6 @@
 """A finished exchange's log, added up by user and by message."""
 
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -29,7 +29,8 @@ class Tally:
     def short(self) -> np.ndarray:
         """The chunks that each user lacks."""
         split = self._exchange.split
-        return sum(r.short.sum(axis=0) * (split // r.cutting.split) for r in self._exchange.records)
+        parts = (r.short.sum(axis=0) * (split // r.cutting.split) for r in self._exchange.records)
+        return reduce(np.add, parts)
 
     def columns(self) -> dict[str, np.ndarray]:
         """The columns of `Run.users`."""

@@ -13,7 +13,7 @@ from ccde_sim.network.settings import Settings
 from ccde_sim.sources.source import Source
 
 
-def _frozen(array: np.ndarray) -> np.ndarray:
+def _frozen(array: Any) -> np.ndarray:
     array.flags.writeable = False
     return array
 
@@ -131,7 +131,7 @@ class Forecast:
 
     def _look(self) -> None:
         self._news = self._then.news(self._now)
-        self.has_news = self._news.any(axis=0)
+        self.has_news: np.ndarray = np.logical_or.reduce(self._news)
         self.lacking = self._then.short.sum(axis=0) / self._split
 
     def send(self, sender: int, meant: np.ndarray, hear: np.ndarray, seed: int) -> Send | None:

@@ -69,7 +69,7 @@ def metric(
 
 def to_metric(name: str, function: Function) -> Metric:
     """A function as a metric. Without a label, its name in words stands for one."""
-    described = next(
+    described: dict[str, Any] = next(
         (layer.described for layer in layers(function) if hasattr(layer, "described")), {}
     )
     return replace(Metric(function, name.replace("_", " ").capitalize()), **described)
@@ -99,7 +99,7 @@ def _bound_ratio(region: Region) -> float:
     source = region.source
     missing = source.total_entropy * len(source.users) - sum(source.user_entropies)
     top, bottom = region.min_sum_rate.as_integer_ratio()
-    return top * (len(source.users) - 1) / (bottom * missing) if missing else 1.0
+    return float(top * (len(source.users) - 1) / (bottom * missing)) if missing else 1.0
 
 
 def _weighted_jain(allocation: Allocation, weights: Any) -> float:

@@ -67,7 +67,8 @@ def _round(
     net: Net, rng: np.random.Generator, choose: Choice, routes: Routes, caps: np.ndarray | None
 ) -> list[Send]:
     """Messages that would complete everyone in reach, if few of them were lost."""
-    forecast, sends = net.forecast(), []
+    forecast = net.forecast()
+    sends: list[Send] = []
     while True:
         gain, meant = _gains(net, forecast, routes)
         if not gain.any():

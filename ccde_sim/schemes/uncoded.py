@@ -25,7 +25,7 @@ def plain_round(net: Net, routes: Routes, wants: np.ndarray) -> list[Send]:
     """Each packet to the neighbours that need it. Among equals, the holder that sent least."""
     decoded, load, sends = net.decoded, net.sent.tolist(), []
     wanted = routes.wanted_packets(decoded, wants)
-    packets = wanted.any(axis=0).nonzero()[0]
+    packets = np.flatnonzero(wanted.any(axis=0))
     packets = packets[decoded[:, packets].sum(axis=0).argsort(kind="stable")]  # Rarest first.
     fair, wanted = routes.fair(decoded[:, None, packets]), wanted[:, packets]
     while (gains := routes.delivery @ wanted * (fair & wanted).any(axis=1)).any():

@@ -116,7 +116,7 @@ def load_instance(
         return Instance(_from_cell_array(content, layout))
 
 
-def _from_cell_array(lists: list[list[Any]], layout: Layout) -> PacketSource:
+def _from_cell_array(lists: list[Any], layout: Layout) -> PacketSource:
     """Each cell lists a user's packets, or is its row of 0s and 1s."""
     values = {value for held in lists for value in held}
     if values <= {0, 1} and len(set(map(len, lists))) == 1 and len(lists[0]) > 1:

@@ -83,6 +83,37 @@ def test_examples_sweep_plot_and_replay(ccde):
     assert ccde("solve again/instance.toml")[0] == 0
 
 
+def test_networks(ccde):
+    Path("line.csv").write_text("0,0,1\n0,0,0\n1,0,0\n")
+    found = json.loads(ccde("solve paper --links line.csv --helpers 3 --json")[1])
+    assert found["min_sum_rate"] == pytest.approx(4) and found["bottlenecks"]
+    assert "must hear" in ccde("solve field --policy lex-optimal --explain --plot a.png")[1]
+    assert ccde("check paper --links mesh --link link_loss=0.5 --rates 5,1,1")[0] == 0
+    status, out, _ = ccde("check paper --links mesh --link link_loss=0.5 --rates 4,1,1")
+    assert status == 1 and "must hear at least 3" in out
+    for options in ("", "--no-know-links", "--policy idnc --feedback free", "--policy uncoded"):
+        assert ccde(f"simulate field {options} --out run --plot run.png")[0] == 0
+
+
+def test_the_neighbouring_questions(ccde):
+    stages = json.loads(ccde("solve sensors --successive --json")[1])["successive"]
+    assert [len(stage["users"]) for stage in stages] == [3, 4]
+    line = "solve paper --policy min-cost --weights 1,1,9"
+    assert "A total of 4 is cheaper: it costs 4, not 15/2" in ccde(line)[1]
+    assert "cheaper" not in ccde(f"{line} --any-total")[1]
+
+
+def test_a_job_array(ccde):
+    Path("a.toml").write_text("trials = 4\nsimulate = false\n[sweep]\nusers = [3, 4]")
+    assert "24 rows" in ccde("sweep a.toml --dry-run")[1] and not Path("results").exists()
+    assert [ccde(f"sweep a.toml --shard {k}/2 --workers 1")[0] for k in (1, 2)] == [0, 0]
+    assert "2/2 are missing" in ccde("merge results/a-shard-1-of-2 --out half")[2]
+    status, out, errors = ccde("merge results/a-shard-1-of-2 results/a-shard-2-of-2 --out all")
+    assert (status, errors) == (0, "") and "4 trials" in out
+    for options in ("--versus greedy", "--cdf --y gini", "--x policy --curves users --log-y"):
+        assert ccde(f"plot all {options} --policy greedy,shapley --format png")[0] == 0
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
@@ -100,6 +131,11 @@ def test_examples_sweep_plot_and_replay(ccde):
         ("simulate paper --field-bits 17", "from 1 to 16"),
         ("simulate paper --loss 2", "from 0 to 1"),
         ("sweep fairness --workers 0", "workers"),
+        ("sweep fairness --shard 0/2", "from 1 to N"),
+        ("solve paper --policy idnc", "only a simulation"),
+        ("solve paper --links line --link link_loss=1", "cannot reach user"),
+        ("solve field --successive", "perfect links"),
+        ("solve paper --channel 11", "trace"),
         ("plot .", "no manifest.json"),
     ],
 )

@@ -102,3 +102,67 @@ def test_timeline_ends_at_full_rank():
     frames, ranks, _ = timeline_figure(run).axes
     assert sum(len(bars.get_paths()) for bars in frames.collections) == len(run.events)
     assert np.array_equal([line.get_ydata()[-1] for line in ranks.lines], [8] * 5)
+
+
+@pytest.fixture(scope="module")
+def grid(tmp_path_factory):
+    scenario = {"name": "grid", "trials": 4, "policies": ["lex-optimal", "idnc", "uncoded"]}
+    scenario |= {"coding": {"packet_bytes": 20}, "network": {"radio": "nrf52840"}}
+    scenario |= {"sweep": {"users, packets": [[3, 2], [5, 3], [11, 4]], "loss": [0, 0.2]}}
+    return ccde.sweep(scenario, tmp_path_factory.mktemp("grid"))
+
+
+def drawn(results, *arguments, ax=None, **options):
+    ax = ccde.plot_metric(results, *arguments, ax=ax or Figure().add_subplot(), **options)
+    handles, labels = ax.get_legend_handles_labels()
+    return ax, {label: line.get_ydata() for label, line in zip(labels, handles)}
+
+
+def test_curves_by_a_key_in_scaled_units(grid):
+    ax, lines = drawn(grid, "max_energy_j", curves="loss", policies=["idnc"], log_y=True)
+    means = grid.summary.query("metric == 'max_energy_j' and policy == 'idnc' and loss == 0.2")
+    assert (ax.get_ylabel(), ax.get_yscale()) == ("Largest user energy (µJ)", "log")
+    assert lines["Loss probability: 0.2"] == pytest.approx(1e6 * means["mean"].to_numpy())
+    assert ax.get_xticks().tolist() == [3, 5, 11]
+    # An overlay keeps the units, though alone it would be in mJ.
+    assert drawn(grid, "energy_j", where={"loss": 0.2}, ax=ax)[0].get_ylabel().endswith("(µJ)")
+
+
+def test_differences_a_reference_and_a_distribution(grid):
+    trials = grid.trials.query("loss == 0.2").groupby(["policy", "users"]).mean(numeric_only=True)
+    lines = drawn(grid, "sent_rate", where={"loss": 0.2}, versus="uncoded")[1]
+    assert lines["idnc"] == pytest.approx(
+        (trials.sent_rate["idnc"] - trials.sent_rate["uncoded"]).to_numpy()
+    )
+    lines = drawn(grid, "sent_rate", where={"loss": 0.2}, reference="min_sum_rate")[1]
+    assert lines["Minimum sum-rate"] == pytest.approx(trials.min_sum_rate["idnc"].to_numpy())
+    steps = ccde.plot_cdf(grid, "max_sent", ax=Figure().add_subplot(), policies=["idnc"]).lines[0]
+    values = grid.trials.query("loss == 0.2 and users == 11 and policy == 'idnc'").max_sent
+    assert steps.get_ydata()[1:].tolist() == [(values <= x).mean() for x in steps.get_xdata()[1:]]
+
+
+@pytest.mark.skipif(
+    not shutil.which("kpsewhich")
+    or subprocess.run(["kpsewhich", "IEEEtran.cls"], capture_output=True).returncode,
+    reason="needs IEEEtran",
+)
+def test_tables_fit_an_ieee_paper(grid, tmp_path):
+    tables = [
+        ccde.latex_table(grid, metrics) for metrics in (None, ["jain"], grid.scenario.metrics)
+    ]
+    assert ["table*" in table for table in tables[1:]] == [False, True]
+    assert not any("\\_" in table for table in tables)
+    body = "\n\n".join(tables)
+    (tmp_path / "paper.tex").write_text(
+        f"\\documentclass{{IEEEtran}}\\usepackage{{booktabs}}\\begin{{document}}{body}\\end{{document}}"
+    )
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0 and "Overfull \\hbox" not in done.stdout, done.stdout[-2000:]
+
+
+def test_a_network_shows_each_rate():
+    instance = ccde.load_instance("field")
+    fair = ccde.lex_optimal(ccde.NetworkRegion(instance.source, instance.links, instance.helpers))
+    texts = [text.get_text() for text in ccde.plot_network(fair, Figure().add_subplot()).texts]
+    assert texts == [f"{user}: {rate:.3g}" for user, rate in zip(fair.users, fair.rates)]
