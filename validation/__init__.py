@@ -1,1 +1,1 @@
-"""Checks of the model against other simulators."""
+"""Checks of the model against other simulators, and against the bound."""

@@ -39,7 +39,8 @@ def headline(
     metrics, paired = list(metrics or main_metrics(scenario, table)), "versus" in table
     sampled = table[table.metric == "sampled"].reset_index(drop=True)
     heads = [*scenario.grid, "policy", *["versus"] * paired]
-    text = sampled[heads].map(value_text).rename(columns=key_label)
+    text = sampled[heads].map(value_text)
+    text.columns = [key_label(key, text[key].iloc[0]) for key in heads]
     notes = ["Means with 95% intervals."]
     if not paired:
         text.loc[sampled["mean"] > 0, "Policy"] += " (sampled)"

@@ -120,7 +120,7 @@ def _positions(values: pd.Series, key: str) -> tuple[Any, str, Sequence[str]]:
     if pd.api.types.is_numeric_dtype(values):
         return values.astype(float), key_label(key), ()
     if all(value.endswith("%") and "/" not in value for value in values) and key != "policy":
-        return values.str[:-1].astype(float), key_label(key).partition(" (")[0] + " (%)", ()
+        return values.str[:-1].astype(float), key_label(key, "%") + " (%)", ()
     categories = list(values.unique())
     return values.map(categories.index).astype(float), key_label(key), categories
 

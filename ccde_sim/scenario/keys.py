@@ -159,7 +159,7 @@ KEYS = {
     "instance": Key("source", _as_given),
     "weights": Key("allocation", _weights),
     "order": Key("allocation", _order),
-    "above_minimum": Key("allocation", _budget, 0, "Sum-rate above the minimum (packets)"),
+    "above_minimum": Key("allocation", _budget, 0, "Budget above the minimum (packets)"),
     "any_total": Key("allocation", exact.to_bool, False),
     "know_links": Key("allocation", exact.to_bool, True, "Links known"),
     "shapley_exact_users": Key("allocation", _whole(0, limits.EXACT_SHAPLEY_USERS)),
@@ -198,6 +198,7 @@ KEYS = {
 TABLES = ("source", "allocation", "coding", "network")
 
 
-def key_label(key: str) -> str:
-    """A key in words, with its unit if it has one."""
-    return (KEYS[key].label if key in KEYS else "") or key.replace("_", " ").capitalize()
+def key_label(key: str, value: object = None) -> str:
+    """A key in words, with its unit unless a `value` of it is in percent."""
+    label = (KEYS[key].label if key in KEYS else "") or key.replace("_", " ").capitalize()
+    return label.partition(" (")[0] if str(value).endswith("%") else label

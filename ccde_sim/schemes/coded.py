@@ -13,6 +13,9 @@ View: TypeAlias = Net | Forecast
 # Picks a sender, given each one's gain. A sender with no gain must not be picked.
 Choice: TypeAlias = Callable[[np.ndarray, View], int]
 Rounds: TypeAlias = Iterator[list[Send]]
+# Over several hops, an early round ends when its messages serve this share of what its best did.
+# After the reports, relays can pass on what they have just heard, and serve more users at once.
+_WORTH_WAITING, _MOST_WAITS = 0.3, 20
 
 
 def coded_rounds(
@@ -27,15 +30,23 @@ def coded_rounds(
 
     Users that have reached their `caps` send only when nobody else has news.
     """
-    routes = Routes(net)
+    routes, rounds = Routes(net), 0
     while not net.done:
-        routes = routes.current()
-        send = _round if in_rounds or net.reports else _single
-        if caps is None or (net.sent + 1 <= caps).all():
-            yield send(net, rng, choose, routes, caps)
+        routes, rounds = routes.current(), rounds + 1
+        capped = caps is not None and (net.sent + 1 > caps).any()
+        allowed = Routes(net, net.sent + 1 <= caps) if capped else routes
+        if in_rounds or net.reports:
+            sends = _round(
+                net, rng, choose, allowed, caps, routes.relayed and rounds <= _MOST_WAITS
+            )
         else:
-            within = send(net, rng, choose, Routes(net, net.sent + 1 <= caps), caps)
-            yield within or _single(net, rng, choose, routes, None)
+            sends = _single(net, choose, allowed)
+        yield _single(net, choose, routes) if capped and not sends else sends
+
+
+def most_gain(gain: np.ndarray, view: View) -> int:
+    """The sender of most gain. Among equals, the one that has sent least."""
+    return int(np.where(gain >= gain.max() * (1 - 1e-9), view.sent, np.inf).argmin())
 
 
 def _gains(net: Net, view: View, routes: Routes) -> tuple[np.ndarray, np.ndarray]:
@@ -53,9 +64,7 @@ def _gains(net: Net, view: View, routes: Routes) -> tuple[np.ndarray, np.ndarray
     return (news * routes.delivery) @ needs * meant.any(axis=1), meant
 
 
-def _single(
-    net: Net, rng: np.random.Generator, choose: Choice, routes: Routes, caps: object
-) -> list[Send]:
+def _single(net: Net, choose: Choice, routes: Routes) -> list[Send]:
     gain, meant = _gains(net, net, routes)
     if not gain.any():
         return []
@@ -64,17 +73,26 @@ def _single(
 
 
 def _round(
-    net: Net, rng: np.random.Generator, choose: Choice, routes: Routes, caps: np.ndarray | None
+    net: Net,
+    rng: np.random.Generator,
+    choose: Choice,
+    routes: Routes,
+    caps: np.ndarray | None,
+    patient: bool,
 ) -> list[Send]:
     """Messages that would complete everyone in reach, if few of them were lost."""
     forecast = net.forecast()
     sends: list[Send] = []
+    most = 0.0
     while True:
         gain, meant = _gains(net, forecast, routes)
         if not gain.any():
             return sends
         sender, draws = choose(gain, forecast), rng.random(len(gain) + 1)
         if caps is not None and forecast.sent[sender] + 1 > caps[sender]:
+            return sends
+        served = routes.delivery[sender] @ meant[sender] if patient else 0
+        if served < _WORTH_WAITING * (most := max(most, served)):
             return sends
         hear = draws[1:] < routes.counted_on[sender]
         if send := forecast.send(sender, meant[sender], hear, int(draws[0] * 2**32)):

@@ -5,7 +5,7 @@ import numpy as np
 from ccde_sim.allocation.allocation import Allocation
 from ccde_sim.network.view import Net
 from ccde_sim.schemes.catalogue import batched
-from ccde_sim.schemes.coded import Rounds, View, coded_rounds
+from ccde_sim.schemes.coded import Rounds, View, coded_rounds, most_gain
 
 # From this share of the plan's largest load on, a sender's gain counts for less, and how steeply.
 _EASY_SHARE, _STEEPNESS = 0.7, 4
@@ -18,7 +18,7 @@ def guided(net: Net, rng: np.random.Generator, *, follow: Allocation | None = No
     Keeping to the planned shares would not do: a fair plan spends its slack on weak links.
     """
     if follow is None:
-        yield from coded_rounds(net, rng, lambda gain, view: int(gain.argmax()))
+        yield from coded_rounds(net, rng, most_gain)
         return
     # A batch has its share of the plan, on top of what was sent before it.
     share, before = len(net.packets) / float(net.source.total_entropy), net.sent

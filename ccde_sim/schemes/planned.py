@@ -10,7 +10,7 @@ from ccde_sim.coding.code import Code, CodedBatch
 from ccde_sim.network.sends import Block
 from ccde_sim.network.view import Net
 from ccde_sim.schemes.catalogue import scheme_named
-from ccde_sim.schemes.coded import Choice, View, coded_rounds
+from ccde_sim.schemes.coded import Choice, View, coded_rounds, most_gain
 
 # Whatever the rule, a repair comes from a sender with at least this share of the best gain.
 _NEARLY_BEST = 0.75
@@ -30,7 +30,7 @@ def planned(
 
 def _repairer(net: Net, code: Code, repair: str, weights: Sequence[Fraction] | None) -> Choice:
     if repair == "fastest":
-        return lambda gain, view: int(gain.argmax())
+        return most_gain
     reluctance = _reluctance(code, repair, weights)
 
     delivery = 1 - np.where(np.eye(len(net.users)), 1, net.loss).min(axis=1)

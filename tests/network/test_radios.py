@@ -56,7 +56,8 @@ def test_a_radio_sleeps_only_where_that_pays(wake_s, wake_ma, sleeps):
     """The user "most" needs the last of four frames, which take a second each."""
     radio = ccde.Radio(10, 10, 10, 1, 800, 1, wake_us=wake_s * 1e6, wake_ma=wake_ma)
     source = ccde.PacketSource({"all": range(4), "most": range(3), "none": []})
-    run = ccde.simulate(ccde.uncoded(ccde.RateRegion(source)), 100, radio, listen="needed")
+    plan = ccde.Block(np.zeros(4, int), np.eye(4, dtype=int))
+    run = ccde.simulate(lambda net: iter([plan]), 100, radio, source=source, listen="needed")
     expected = 10 + (wake_s * wake_ma + 3 - wake_s if sleeps else 30)
     assert 1000 * run.users.energy_j[1] == pytest.approx(expected)
 
