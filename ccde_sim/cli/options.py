@@ -25,7 +25,7 @@ Links = Annotated[
     str | None, _text("A file, or mesh, line, ring, grid, star or geometric.", "LINKS")
 ]
 LinkKeys = Annotated[
-    list[str] | None, _text("For a link model. Repeatable.", "KEY=VALUE", "--link")
+    list[str] | None, _text("A link model's key, or sheet=NAME.", "KEY=VALUE", "--link")
 ]
 Channel = Annotated[int | None, _text("A k7 trace's channel. Default: the mean of all.", "N")]
 Helpers = Annotated[str | None, _text("Users that send and relay, but need not decode.", "LIST")]

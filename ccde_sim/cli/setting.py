@@ -56,11 +56,17 @@ def _links(options: Options, users: int) -> Links | None:
         options["channel"],
     )
     is_model = folded(name) in LINK_MODELS
-    if (keys and not is_model) or (channel is not None and (is_model or name is None)):
+    if (set(keys) - {"sheet"} and not is_model) or (channel is not None and (is_model or not name)):
         raise InputError("--link goes with a model in --links, and --channel with a trace")
     if is_model:
         return random_links(name, users, options["seed"], **keys)
-    return None if name is None else load_links(name, channel, encoding=options["encoding"])
+    return None if name is None else links_file(name, options, channel)
+
+
+def links_file(path: str, options: Options, channel: int | None = None) -> Links:
+    """A file of links or losses. `--link sheet=NAME` is for one whose sheet is not --sheet."""
+    sheet = pairs(options["link_keys"], "--link").get("sheet", options["sheet"])
+    return load_links(path, channel, sheet=sheet, encoding=options["encoding"])
 
 
 def region_of(instance: Instance, options: Options) -> Region:

@@ -78,7 +78,7 @@ def simulate(
 
     import ccde_sim as ccde
     from ccde_sim.cli.output import print_json, print_run
-    from ccde_sim.cli.setting import context_of, instance_of, region_of
+    from ccde_sim.cli.setting import context_of, instance_of, links_file, region_of
     from ccde_sim.core.errors import choose
     from ccde_sim.core.exact import to_whole
     from ccde_sim.core.writing import make_folder
@@ -119,7 +119,7 @@ def simulate(
         source=region,
         links=loaded.links,
         helpers=loaded.helpers,
-        loss=ccde.load_links(loss, encoding=encoding) if is_file_name(loss) else loss,
+        loss=links_file(loss, options) if is_file_name(loss) else loss,
         repair=repair,
         weights=loaded.weights,
         radios=context.values["radios"],

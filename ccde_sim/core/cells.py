@@ -59,8 +59,12 @@ def _is_mark(cell: str) -> bool:
     return mark(cell) is not None
 
 
-def split_text(text: str, is_value: Callable[[str], bool] = _is_mark) -> list[Row]:
-    """Cut text into cells, at the delimiter that leaves most values."""
+def split_text(
+    text: str,
+    is_value: Callable[[str], bool] = _is_mark,
+    is_head: Callable[[Row], object] = pair_columns,
+) -> list[Row]:
+    """Cut text into cells, at the delimiter that leaves a known header, or else most values."""
     if '"' in text:  # A spreadsheet's cell can hold a line break.
         text = _QUOTED.sub(lambda cell: cell[0].replace("\n", " "), text)
     lines = [(place, line) for place, line in enumerate(text.split("\n"), 1) if line.strip(" ")]
@@ -69,7 +73,7 @@ def split_text(text: str, is_value: Callable[[str], bool] = _is_mark) -> list[Ro
     body = [(place, line[:2000]) for place, line in lines if not line.startswith(COMMENT)]
 
     def sense(delimiter: str) -> tuple[bool, bool, int]:
-        pairs = any(map(pair_columns, _split(body[:20], delimiter)))
+        pairs = any(map(is_head, _split(body[:20], delimiter)))
         cells = [cell for row in _split(body[-20:], delimiter) for cell in row.cells[1:] if cell]
         marks = sum(map(is_value, cells))
         # A comma inside "1,0;0,0" also cuts out marks, but leaves scraps that are none.

@@ -3,7 +3,8 @@
 import csv
 import json
 import re
-from collections import defaultdict
+import unicodedata
+from collections import Counter, defaultdict
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -12,11 +13,11 @@ import numpy as np
 
 from ccde_sim.core.cells import Row, number, split_text, trimmed
 from ccde_sim.core.content import read_content
-from ccde_sim.core.errors import InputError, located, shown, warn
+from ccde_sim.core.errors import InputError, folded, located, shown, warn
 from ccde_sim.core.exact import to_probability, to_whole
-from ccde_sim.core.names import positions, to_names
+from ccde_sim.core.names import positions, to_name, to_names
 from ccde_sim.core.reading import COMMENT, parse_document
-from ccde_sim.links.links import Links, edge_columns, edge_of
+from ccde_sim.links.links import RECEIVER, SENDER, Links, edge_columns, edge_of
 
 
 def load_links(
@@ -44,7 +45,7 @@ def load_links(
                 is_matrix = re.match(r"\s*\[\s*\[", content)
                 document = parse_document(f'{{"links": {content}}}' if is_matrix else content)
                 return Links(document.get("links", document))
-            content = split_text(content, _is_value)
+            content = split_text(content, _is_value, _heads_edges)
         if isinstance(content, np.ndarray) or not isinstance(content[0], Row):
             return Links(content)
         return _read_rows(content)
@@ -52,6 +53,11 @@ def load_links(
 
 def _is_value(cell: str) -> bool:
     return all(number(part) is not None for part in cell.removesuffix("%").strip().split("/", 1))
+
+
+def _heads_edges(row: Row) -> bool:
+    heads = {cell.casefold() for cell in row.cells}
+    return not (heads.isdisjoint(SENDER) or heads.isdisjoint(RECEIVER))
 
 
 def _read_rows(rows: list[Row]) -> Links:
@@ -62,13 +68,40 @@ def _read_rows(rows: list[Row]) -> Links:
         del rows[0]  # A title.
     if len(rows) < 2:
         raise InputError("expected a row of losses for each sender, and at least two senders")
-    if columns := edge_columns(rows[0].cells):
-        edges = []
-        for place, cells in rows[1:]:
-            with located(f"row {place}"):
-                edges.append(edge_of(list(map(_share, cells)) + [""] * len(rows[0].cells), columns))
-        return Links.from_edges(edges)
-    return _read_matrix([row.cells for row in rows])
+    table = _without_empty_columns([row.cells for row in rows])
+    if not (columns := edge_columns(table[0])):
+        return _read_matrix(_without_last_words(table))
+    edges = []
+    for row, cells in zip(rows[1:], table[1:]):
+        with located(f"row {row.number}"):
+            sender, receiver, loss = edge_of([*map(_share, cells), *[""] * len(table[0])], columns)
+            if len(cells) > len(table[0]):
+                raise InputError("there are more cells than columns; write decimals with a point")
+            edges.append((to_name(sender, "user"), to_name(receiver, "user"), loss))
+    links = Links.from_edges(edges)
+    alike = Counter(folded(unicodedata.normalize("NFKC", name)).strip(".") for name in links.users)
+    if len(alike) < len(links.users):
+        warn(
+            f"several spellings of {shown(alike.most_common(1)[0][0])} were read as different users"
+        )
+    return links
+
+
+def _without_empty_columns(table: list[list[str]]) -> list[list[str]]:
+    filled = {place for row in table for place, cell in enumerate(row) if cell}
+    return [[cell for place, cell in enumerate(row) if place in filled] for row in table]
+
+
+def _without_last_words(table: list[list[str]]) -> list[list[str]]:
+    """Move a last column of names to the front, or pass over a last column of notes."""
+    last = max(map(len, table)) - 1
+    ends = [row[last] if len(row) > last else "" for row in table]
+    if last < 2 or not any(ends[1:]) or any(_is_value(cell) or cell == "-" for cell in ends[1:]):
+        return table
+    if sorted(ends[1:]) == sorted(table[0][:last]) or (len(table) == last and all(ends)):
+        return [[end, *row[:last]] for end, row in zip(ends, table)]
+    warn(f"the last column ({shown(next(filter(None, ends)))}) holds no loss, and was passed over")
+    return [trimmed(row[:last]) for row in table]
 
 
 def _share(cell: str) -> Any:

@@ -20,6 +20,7 @@ SAVERS = {
     "headed.csv": lambda path: pd.DataFrame(LOSS).to_csv(path, index=False),
     "named.csv": lambda path: NAMED.to_csv(path),
     "shuffled.csv": lambda path: NAMED.loc[list("cab"), list("bca")].to_csv(path),
+    "names-last.csv": lambda path: NAMED.assign(sender=NAMED.index).to_csv(path, index=False),
     "columns.tsv": lambda path: NAMED.to_csv(path, sep="\t", index=False),
     "rows.csv": lambda path: NAMED.to_csv(path, header=False),
     "european.csv": lambda path: NAMED.to_csv(path, sep=";", decimal=",", encoding="utf-16"),
@@ -116,3 +117,12 @@ def test_an_instance_keeps_its_network(tmp_path):
         again = ccde.load_instance(instance.save(tmp_path / name))
         assert (again.helpers, again.caps) == (instance.helpers, instance.caps)
         assert again.links.among(list("abc")).loss == pytest.approx(LOSS)
+
+
+def test_notes_and_near_names_are_mentioned(tmp_path):
+    NAMED.assign(notes=["moved", "", "weak"]).to_excel(tmp_path / "a.xlsx")
+    with pytest.warns(ccde.InputWarning, match="'notes'.*passed over"):
+        assert ccde.load_links(tmp_path / "a.xlsx").loss == pytest.approx(LOSS)
+    (tmp_path / "a.csv").write_text("from,to\neast,west\nwest,East")
+    with pytest.warns(ccde.InputWarning, match="spellings of 'east'"):
+        ccde.load_links(tmp_path / "a.csv")
