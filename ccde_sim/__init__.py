@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from ccde_sim.coding.code_file import save_code as save_code
     from ccde_sim.coding.construction import build_code as build_code
     from ccde_sim.coding.plan import Plan as Plan
-    from ccde_sim.coding.plan import quantize as quantize
+    from ccde_sim.coding.quantizing import quantize as quantize
     from ccde_sim.core.errors import InputError as InputError
     from ccde_sim.core.errors import InputWarning as InputWarning
     from ccde_sim.core.errors import LimitError as LimitError

@@ -23,6 +23,7 @@ _OPTIONS = {
 }
 # Room left when a value is fixed, so that rounding cannot empty the region. Later tries leave more.
 _GIVES = (1e-11, 1e-9, 1e-7)
+_RESCALE, _WIDEST = 100, 1e12
 
 
 class _Unsolved(Exception):
@@ -138,25 +139,31 @@ class Program:
     def most_even(self, loads: np.ndarray, bases: np.ndarray) -> np.ndarray:
         """The rates that minimize the largest of loads·r + bases, then the next, and so on."""
         highs, count = self._highs, self._count
-        unit = float(np.median(np.abs(loads).max(axis=1))) or 1.0
-        loads, bases = loads / unit, bases / unit / self._cuts.scale
+        # Each row is in units of rate, however unequal the users are. The height takes the rest.
+        sizes = np.abs(loads).max(axis=1)
+        sizes[sizes == 0] = sizes.max() or 1
+        loads, bases = loads / sizes[:, None], bases / sizes / self._cuts.scale
         for (user, column), factor in np.ndenumerate(loads):
             highs.changeCoeff(1 + user, column, factor)
 
         def answer() -> np.ndarray:
-            free = set(range(count))
+            free, unit = set(range(count)), np.inf
             highs.changeColBounds(count, -_FREE, _FREE)
-            for user in free:
-                highs.changeCoeff(1 + user, count, -1.0)
-                highs.changeRowBounds(1 + user, -_FREE, -bases[user])
             while free:
-                height = self._minimize(np.zeros(count), 1)[-1]
-                prices = np.abs(highs.getSolution().row_dual[1 : count + 1])
+                # The height is in the units of the steepest user that is still free.
+                if unit > _RESCALE * (steepest := max(sizes[user] for user in free)):
+                    unit = steepest
+                    shares = np.minimum(unit / sizes, _WIDEST)
+                    for user in free:
+                        highs.changeCoeff(1 + user, count, -shares[user])
+                        highs.changeRowBounds(1 + user, -_FREE, -bases[user])
+                values = self._minimize(np.zeros(count), 1)
+                prices = np.abs(highs.getSolution().row_dual[1 : count + 1]) * shares
                 # A user whose row has a price is at this height in every optimum.
                 for user in [user for user in free if prices[user] > 1e-7]:
                     free.remove(user)
                     highs.changeCoeff(1 + user, count, 0.0)
-                    highs.changeRowBounds(1 + user, -_FREE, height - bases[user] + self._give)
+                    highs.changeRowBounds(1 + user, -_FREE, loads[user] @ values[:-1] + self._give)
             highs.changeColBounds(count, 0, 0)
             return self._minimize(np.ones(count))
 

@@ -50,11 +50,9 @@ def _one_or_each(text: str | None) -> Any:
 
 
 def _links(options: Options, users: int) -> Links | None:
-    name, keys, channel = (
-        options["links"],
-        pairs(options["link_keys"], "--link"),
-        options["channel"],
-    )
+    name = options["links"]
+    keys = pairs(options["link_keys"], "--link")
+    channel = options["channel"]
     is_model = folded(name) in LINK_MODELS
     if (set(keys) - {"sheet"} and not is_model) or (channel is not None and (is_model or not name)):
         raise InputError("--link goes with a model in --links, and --channel with a trace")

@@ -25,10 +25,8 @@ def uncoded(region: Region, field_bits: int | None = None, batch: int | str = "a
     source = region.source
     if not isinstance(source, PacketSource):
         raise InputError("the policy uncoded sends plain packets, so it needs a packet source")
-    field, wanted = (
-        get_field(coding_field_bits(source, field_bits)),
-        np.asarray(~source.matrix.all(axis=0)),
-    )
+    field = get_field(coding_field_bits(source, field_bits))
+    wanted = np.asarray(~source.matrix.all(axis=0))
     senders, batches = np.zeros(len(wanted), np.int64), []
     if wanted.any():
         senders[wanted] = _spread(source.matrix[:, wanted])

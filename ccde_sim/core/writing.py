@@ -29,8 +29,11 @@ def make_folder(path: str | Path) -> Path:
     return folder
 
 
-def write_file(path: str | Path, content: str | bytes | Iterator[str]) -> Path:
-    """Replace a file in one step, so that a crash leaves the old content or the new."""
+def write_file(path: str | Path, content: str | bytes | Iterator[str], sync: bool = True) -> Path:
+    """Replace a file in one step, so that a crash leaves the old content or the new.
+
+    Without `sync`, a power cut may damage it, which suits a file that is checked on reading.
+    """
     path = Path(path).expanduser()
     draft = path.with_name(f".{path.name}.{os.getpid()}{UNFINISHED}")
     try:
@@ -39,7 +42,8 @@ def write_file(path: str | Path, content: str | bytes | Iterator[str]) -> Path:
                 for piece in [content] if isinstance(content, str | bytes) else content:
                     file.write(piece.encode() if isinstance(piece, str) else piece)
                 file.flush()
-                os.fsync(file.fileno())
+                if sync:
+                    os.fsync(file.fileno())
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)

@@ -71,10 +71,8 @@ def rows_of(
     trials: list[Trial], policy: str, steps: list[Step], life: Life | None = None
 ) -> list[dict[str, Any]]:
     """A row for each trial's step. `size` is no column, but goes into the manifest."""
-    scenario, allocations = (
-        trials[0].scenario,
-        [step.allocation or _as_sent(step) for step in steps],
-    )
+    scenario = trials[0].scenario
+    allocations = [step.allocation or _as_sent(step) for step in steps]
     subjects = {name: [getattr(step, name) for step in steps] for name in ("run", "plan", "region")}
     subjects |= {"allocation": allocations, "life": [life] * len(steps)}
     subjects["weights"] = [step.instance.weights or () for step in steps]

@@ -87,7 +87,7 @@ class Store:
         path = self._place(point, trial) / f"{checksum(data)}.parquet"
         with suppress(OSError):  # Then the write fails too, and says why.
             path.parent.mkdir(parents=True, exist_ok=True)
-        write_file(path, data)
+        write_file(path, data, sync=False)
         self._note(read_part(data, rows=False)[1])
 
     def _note(self, stamp: Mapping[str, Any]) -> None:

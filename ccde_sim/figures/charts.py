@@ -182,10 +182,8 @@ def _policy_labels(
     results: Results, places: Sequence[int], failures: bool = False
 ) -> dict[str, str]:
     """Each policy's name, marked if its rates were sampled, or if asked, if runs failed."""
-    tallies, sampled = (
-        [results.tallies[place] for place in places],
-        results.scenario.metrics.index("sampled"),
-    )
+    tallies = [results.tallies[place] for place in places]
+    sampled = results.scenario.metrics.index("sampled")
     return {
         policy: policy
         + " (sampled)" * any(tally.means.mean[position, sampled] > 0 for tally in tallies)
@@ -209,10 +207,8 @@ def user_chart(
     """Each user's energy, or its rate if nothing was simulated, ranked within each trial."""
     what, unit = ("Energy", "J") if results.scenario.simulate else ("Rate", "packets")
     places, panels = _few_points(results, where), []
-    names, looks = (
-        _policy_labels(results, places, failures=True),
-        looks_for(results.scenario.policies),
-    )
+    names = _policy_labels(results, places, failures=True)
+    looks = looks_for(results.scenario.policies)
     ranked = [
         {k: v for k, v in results.tallies[place].ranked.items() if v.count.ndim} for place in places
     ]
@@ -247,10 +243,8 @@ def cdf_chart(
         raise InputError("a CDF shows one metric; name one")
     name, places, panels = figure["y"][0], _few_points(results, where), []
     metric, looks = results.scenario.measures[name], looks_for(results.scenario.policies)
-    names, counted = (
-        _policy_labels(results, places, failures=True),
-        [results.distribution(name, place) for place in places],
-    )
+    names = _policy_labels(results, places, failures=True)
+    counted = [results.distribution(name, place) for place in places]
     for row in (
         chosen_rows(results, where, None, None)
         .query("metric == @name and bound != ''")

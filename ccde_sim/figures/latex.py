@@ -80,10 +80,8 @@ def latex_table(
     asked = read_figure({"y": chosen, "policies": policies, "versus": versus}, scenario)
     rows = chosen_rows(results, where, asked.get("policies"), asked.get("versus")).sort_index()
     table, notes = headline(scenario, rows, asked["y"])
-    heads, note = (
-        list(table.columns[: len(results.keys) + 1 + bool(versus)]),
-        escape(" ".join(notes)),
-    )
+    heads = list(table.columns[: len(results.keys) + 1 + bool(versus)])
+    note = escape(" ".join(notes))
     groups = [heads.copy()]
     for column in table.columns[len(heads) :]:
         if len(groups[-1]) > len(heads) and _width(table[[*groups[-1], column]]) > _PAGE:

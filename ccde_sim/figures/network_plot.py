@@ -22,11 +22,9 @@ def plot_network(
 
     A user's area grows with its rate, up to that of the `largest`. Helpers are squares.
     """
-    region, rates, count = (
-        allocation.region,
-        np.array(allocation.rates, float),
-        len(allocation.rates),
-    )
+    region = allocation.region
+    rates = np.array(allocation.rates, float)
+    count = len(allocation.rates)
     links = region.links if isinstance(region, NetworkRegion) else Links(np.zeros((count, count)))
     delivery = 1 - (links.loss + links.loss.T) / 2
     places, ax = _places(links, delivery), axes_or_new(ax)
@@ -35,10 +33,8 @@ def plot_network(
         (0, 0, 0, 0.6 * delivery[i, j] ** 1.5 * min(1, (12 / count) ** 0.5)) for i, j in pairs
     ]
     areas = 8 + rates / (largest or rates.max() or 1) * min(330, 5000 / count)
-    color, helps = (
-        looks_for([allocation.policy])[allocation.policy].color,
-        np.isin(region.users, getattr(region, "helpers", ())),
-    )
+    color = looks_for([allocation.policy])[allocation.policy].color
+    helps = np.isin(region.users, getattr(region, "helpers", ()))
     with paper_style():
         ax.add_collection(
             LineCollection(list(places[pairs]), colors=shades, linewidths=0.7, zorder=1)

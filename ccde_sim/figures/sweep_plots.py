@@ -191,10 +191,8 @@ def _draw(chart: Chart, panel: Panel, ax: Axes) -> None:
                 style["linestyle"] = "none"
             ax.plot(x, series.y, markevery=max(1, len(x) // 16), **style)
     for series in panel.series if chart.kind != "steps" else ():
-        x, reach = (
-            series.x + chart.offset(panel, series),
-            np.maximum(0, [series.y - series.low, series.high - series.y]),
-        )
+        x = series.x + chart.offset(panel, series)
+        reach = np.maximum(0, [series.y - series.low, series.high - series.y])
         if not np.isnan(reach).all():
             ax.errorbar(
                 x, series.y, reach, fmt="none", color=series.look.color, capsize=1.5, lw=0.7

@@ -85,10 +85,8 @@ class Channel:
             for row, sender in zip(arrives, senders):
                 # Every link moves on with every frame, but only its sender's frames show its state.
                 self._frames += 1
-                steps, self._last_sent[sender] = (
-                    self._frames - self._last_sent[sender],
-                    self._frames,
-                )
+                steps = self._frames - self._last_sent[sender]
+                self._last_sent[sender] = self._frames
                 self._bad[sender] = bursts.advance(self._bad[sender], steps, self._rng)
                 row &= ~bursts.lose(self._bad[sender], self._rng)
         return arrives

@@ -24,10 +24,8 @@ def mesh(
     users: int, rng: np.random.Generator, link_loss: Typed = 0, link_spread: Typed = 0
 ) -> Links:
     """Everyone hears everyone. Each link loses `link_loss`, give or take up to `link_spread`."""
-    mean, spread = (
-        to_probability(link_loss, "link_loss"),
-        to_probability(link_spread, "link_spread"),
-    )
+    mean = to_probability(link_loss, "link_loss")
+    spread = to_probability(link_spread, "link_spread")
     loss = np.clip(mean + spread * rng.uniform(-1, 1, (users, users)), 0, 1)
     return Links(loss, places=_circle(users))
 

@@ -133,10 +133,8 @@ class Radio:
         return self._timings[payload_bytes]
 
     def _frame_ns(self, payload_bytes: int) -> int:
-        bits, symbol = (
-            8 * (self.header_bytes + payload_bytes) + self.tail_bits,
-            _ns(self.symbol_us) or 1,
-        )
+        bits = 8 * (self.header_bytes + payload_bytes) + self.tail_bits
+        symbol = _ns(self.symbol_us) or 1
         return _ns(self.preamble_us) - (-bits * 10**9 // (int(self.bit_rate) * symbol)) * symbol
 
 

@@ -51,10 +51,8 @@ class Tally:
             )
             for part in (spent, spent * medium.watts)
         )
-        states, multiplied = (
-            ("transmit", "receive", "idle", "sleep"),
-            self.audience.multiplied.sum(axis=0),
-        )
+        states = ("transmit", "receive", "idle", "sleep")
+        multiplied = self.audience.multiplied.sum(axis=0)
         energy = np.minimum(self.joules.sum(axis=0), settings.charges)
         decoded = self.short == 0
         decoded[[user for record in exchange.records for user in record.garbled]] = False

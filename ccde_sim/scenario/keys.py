@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ccde_sim.coding.batches import to_batch
-from ccde_sim.coding.plan import MAX_SPLIT, to_split
+from ccde_sim.coding.quantizing import MAX_SPLIT, to_split
 from ccde_sim.core import exact, limits
 from ccde_sim.core.errors import InputError, choose, folded, shown
 from ccde_sim.core.names import labels_and_values, to_names

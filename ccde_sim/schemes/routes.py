@@ -29,7 +29,7 @@ class Routes:
         uneven = self.delivery[self.delivery > 0].min(initial=1) < _POOR * self.delivery.max()
         kept = self.delivery >= _POOR * widest_paths(self.delivery) if uneven else True
         self.worthwhile = self.delivery * kept
-        self.relayed = np.count_nonzero(self.worthwhile) < len(senders) * (len(senders) - 1)
+        self.relayed = int(np.count_nonzero(self.worthwhile)) < len(senders) * (len(senders) - 1)
         self.has_helpers = not net.wants.all()
 
     def current(self) -> "Routes":

@@ -15,7 +15,8 @@ from ccde_sim.coding.code import Code
 from ccde_sim.coding.construction import build_code
 from ccde_sim.coding.field import get_field
 from ccde_sim.coding.holdings import coding_field_bits
-from ccde_sim.coding.plan import Plan, quantize
+from ccde_sim.coding.plan import Plan
+from ccde_sim.coding.quantizing import quantize
 from ccde_sim.coding.room import most_unknowns, require_code_room
 from ccde_sim.core.errors import InputError, shown
 from ccde_sim.core.exact import Typed, to_nonnegative, to_whole

@@ -208,3 +208,18 @@ def test_successive_omniscience_against_enumeration(matrix):
         assert all(new >= old for new, old in zip(stage.rates, before))
         before, inner = stage.rates, set(group)
     assert region.contains(stages[-1].rates)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_nearly_empty_battery_does_not_upset_the_solver(seed):
+    source = ccde.random_source("bernoulli", 10, 30, seed=seed)
+    region = ccde.NetworkRegion(source, ccde.random_links("geometric", 10, seed))
+    region = region.with_sum_rate(1.1 * region.min_sum_rate)
+    charges = 10 ** np.random.default_rng(seed).uniform(-7, 0, 10)
+    least = AllSubsets(source, region.links.loss).least(
+        charges == charges.min(), [np.ones(10)], [region.sum_rate]
+    )
+    assert region.contains(ccde.battery_optimal(region, charges, "cc2420", "needed", 100).rates)
+    fair = ccde.lex_optimal(region, np.where(charges == charges.min(), 1e-9, charges + 1e-3))
+    assert region.contains(fair.rates)
+    assert fair.rates[charges.argmin()] == pytest.approx(least.fun, abs=1e-3)
