@@ -32,7 +32,8 @@ def build_code(plan: Plan, field_bits: int | None = None, seed: Seed = 0) -> Cod
     field, rng = get_field(coding_field_bits(plan.source, field_bits)), to_rng(seed)
     batches, progress = [], Progress("building the code")
     for packets, part in zip(plan.batches, plan.parts or [plan]):
-        batches.append(CodedBatch(np.array(packets, np.int64), _generations(part, field, rng)))
+        with progress.during(len(packets) * part.generation_split):
+            batches.append(CodedBatch(np.array(packets, np.int64), _generations(part, field, rng)))
         progress.tell(f"{len(batches)} of {len(plan.batches)} batches")
     return Code(plan, field, tuple(batches))
 

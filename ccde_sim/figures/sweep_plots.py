@@ -149,13 +149,19 @@ def draw_chart(chart: Chart, columns: int | None = None) -> Figure:
             shared = leader if _comparable(chart, panel.y_label) else None
             ax = figure.add_subplot(rows, across, place + 1, sharey=shared)
             _draw(chart, panel, ax)
-            ax.set_title(plain(textwrap.fill(panel.title, 55 * columns // across + 4)))
+            ax.set_title(plain(_wrapped(panel.title, 50 * columns // across + 4)))
             if place + across >= len(chart.panels):
                 ax.set_xlabel(plain(textwrap.fill(chart.x_label, 55 * columns // across + 4)))
             if leaders.setdefault(panel.y_label, ax) is ax or place % across == 0:
                 ax.set_ylabel(plain(panel.y_label))
         _legend(figure.axes, figure)
     return figure
+
+
+def _wrapped(title: str, room: int) -> str:
+    """A title on one line, or else with a line for each key."""
+    parts = [title] if len(title) <= room else title.split("; ")
+    return "\n".join(textwrap.fill(part, room) for part in parts)
 
 
 def _comparable(chart: Chart, y_label: str) -> bool:
@@ -227,6 +233,12 @@ def _set_x_axis(chart: Chart, ax: Axes) -> None:
     if chart.categories:
         names = [plain(name) for name in chart.categories]
         slanted: Any = {"rotation": 25, "ha": "right"} if len("".join(names)) > 36 else {}
+        if (
+            slanted
+            and len(chart.panels) > 1
+            and set(chart.categories) <= {s.label for s in chart.series}
+        ):
+            names = [""] * len(names)  # The legend names them, and panels have no room.
         ax.set_xticks(range(len(names)), names, **slanted)
         ax.set_xlim(-0.5, len(names) - 0.5)
         return

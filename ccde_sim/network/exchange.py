@@ -111,8 +111,9 @@ class Exchange:
             )
             self._place = f"batch {number + 1} of {len(batches)}"
             packer = Packer(decoders, self.settings.coefficients, self.rng)
-            if failure := (yield from self._rounds(env, scheme(net), net, packer, carrier)):
-                failures.append(failure)
+            with self._progress.during(decoders.columns):
+                if failure := (yield from self._rounds(env, scheme(net), net, packer, carrier)):
+                    failures.append(failure)
             garbled = self._garbled(batch, cutting, decoders)
             messages = range(first, len(self.medium.messages))
             self.records.append(

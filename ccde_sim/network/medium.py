@@ -49,7 +49,8 @@ class Medium:
     """The log of messages, and the batteries that it drains."""
 
     def __init__(self, settings: Settings) -> None:
-        self._settings, self.radio, users = settings, settings.radios[0], len(settings.radios)
+        self._joules_per_byte = settings.joules_per_byte
+        self.radio, users = settings.radios[0], len(settings.radios)
         figures = np.array([radio.figures for radio in settings.radios]).T
         self.watts, self._wake_ns = figures[:-1], figures[-1]
         self.messages: list[Message] = []
@@ -152,7 +153,7 @@ class Medium:
         self.messages += messages
         self._audiences.append(audience)
         self.now_ns = messages[-1].end_ns
-        if self._settings.joules_per_byte and self._spare_j <= 0:
+        if self._joules_per_byte and self._spare_j <= 0:
             self._stop(self.left() <= 0, self.now_ns)
 
     def audience(self, first: int = 0) -> Audience:
@@ -180,7 +181,7 @@ class Medium:
 
     def joules(self, seconds: np.ndarray, audience: Audience) -> np.ndarray:
         """By message and user: the energy spent."""
-        computing = audience.multiplied * self._settings.joules_per_byte
+        computing = audience.multiplied * self._joules_per_byte
         return np.einsum("smu,su->mu", seconds, self.watts) + computing
 
     def left(self) -> np.ndarray:

@@ -52,6 +52,7 @@ class Run:
         self.source, self.split = exchange.source, exchange.split
         self.radio = exchange.medium.radio
         self.lossless = not exchange.channel.loss.any() and not exchange.settings.tamper
+        exchange.settings = exchange.settings._replace(tamper=None)  # It might not pickle.
         self.omniscient = outcome == "omniscient"
         self.duration_s = exchange.medium.now_ns / 1e9
         self.rounds, self.repair_rounds = exchange.rounds, exchange.repair_rounds

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ccde_sim as ccde
+from ccde_sim.core import progress
 from tests.oracle import Oracle, above_minimum, galois_field, matrices, region_of
 
 
@@ -88,3 +89,15 @@ def test_a_scheme_chooses_whether_it_is_batched():
     for scheme in (sizes_seen, ccde.batched(lambda net, rng: sizes_seen(net, rng)), "idnc"):
         assert ccde.simulate(scheme, 4, source=source, loss=0.1).omniscient
     assert seen == [600, 200, 200, 200]
+
+
+def test_a_long_run_shows_progress_but_not_inside_a_sweep(capsys, monkeypatch, tmp_path):
+    monkeypatch.setattr(progress, "_FIRST_SECONDS", 0)
+    ccde.sweep(
+        {"trials": 1, "network": {"loss": 0.2, "links": "ring"}, "policies": ["greedy"]},
+        tmp_path,
+        report=False,
+    )
+    assert " s: " not in capsys.readouterr().err
+    ccde.simulate(fair(3, 600), 4, loss=0.2)
+    assert "batch 1 of 3" in capsys.readouterr().err
