@@ -147,7 +147,7 @@ class Program:
             highs.changeCoeff(1 + user, column, factor)
 
         def answer() -> np.ndarray:
-            free, unit = set(range(count)), np.inf
+            free, unit, ceilings = set(range(count)), np.inf, np.full(count, np.inf)
             highs.changeColBounds(count, -_FREE, _FREE)
             while free:
                 # The height is in the units of the steepest user that is still free.
@@ -163,7 +163,12 @@ class Program:
                 for user in [user for user in free if prices[user] > 1e-7]:
                     free.remove(user)
                     highs.changeCoeff(1 + user, count, 0.0)
-                    highs.changeRowBounds(1 + user, -_FREE, loads[user] @ values[:-1] + self._give)
+                    ceilings[user] = -np.inf
+                # An answer may pass an old ceiling by the solver's tolerance. It must stay allowed.
+                reached = loads @ values[:-1]
+                for user in np.flatnonzero(reached > ceilings).tolist():
+                    ceilings[user] = reached[user] + self._give
+                    highs.changeRowBounds(1 + user, -_FREE, ceilings[user])
             highs.changeColBounds(count, 0, 0)
             return self._minimize(np.ones(count))
 

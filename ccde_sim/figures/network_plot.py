@@ -23,7 +23,7 @@ def plot_network(
     A user's area grows with its rate, up to that of the `largest`. Helpers are squares.
     """
     region = allocation.region
-    rates = np.array(allocation.rates, float)
+    rates = np.array(allocation.rates, float).round(5)  # The solver's noise is not a rate.
     count = len(allocation.rates)
     links = region.links if isinstance(region, NetworkRegion) else Links(np.zeros((count, count)))
     delivery = 1 - (links.loss + links.loss.T) / 2
@@ -66,9 +66,8 @@ def plot_network(
                 fontsize=7 if count <= _MOST_NAMED else 5,
                 bbox=box,
             )
-        ax.set_title(
-            plain(f"{allocation.label}: {rates.sum():.4g} in all, at most {rates.max():.3g}")
-        )
+        title = f"{allocation.label}: {rates.sum():.4g} in all, at most {rates.max():.3g}"
+        ax.set_title(plain(title), pad=14)  # Clear of the topmost user's label.
         ax.margins(0.12)
         ax.set_aspect("auto" if links.places is None else "equal", "datalim")
         ax.set_axis_off()

@@ -80,3 +80,21 @@ def test_against_the_simulator(radio, listen, tolerance):
 def test_a_radio_on_which_sending_is_free():
     region = ccde.RateRegion(ccde.load_source("paper"), 4)
     assert ccde.battery_optimal(region, radio=ccde.Radio(5, 5, 5, 5, 1000)).rates == (2, 1, 1)
+
+
+@pytest.mark.parametrize("seed", [68, 137, 150, 191, 276, 281, 294, 335])
+def test_nearly_independent_loads_on_a_network(seed):
+    """A sleeping radio pays little for others' frames, which leaves very thin regions."""
+    source = ccde.random_source("bernoulli", 10, 30, seed=seed)
+    least = ccde.NetworkRegion(source, ccde.random_links("geometric", 10, seed))
+    region = least.with_sum_rate(1.1 * least.min_sum_rate)
+    charges = np.random.default_rng(seed).uniform(0.01, 0.2, 10)
+    costs = np.array(energy_model(region, "cc2420", "needed", 100), float)
+
+    def largest_share(allocation):
+        rates = np.array(allocation.rates, float)
+        return max((costs[:, 0] * rates + costs[:, 1] * rates.sum() + costs[:, 2]) / charges)
+
+    chosen = ccde.battery_optimal(region, charges, "cc2420", "needed", 100)
+    assert region.contains(chosen.rates)
+    assert largest_share(chosen) <= largest_share(ccde.lex_optimal(region, charges)) + 1e-6
