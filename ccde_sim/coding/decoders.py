@@ -8,6 +8,7 @@ import numpy as np
 from ccde_sim.coding import decoding_kernels as kernels
 from ccde_sim.coding.field import Field, padded
 from ccde_sim.coding.holdings import Holdings, by_chunks
+from ccde_sim.coding.scratch import scratch
 
 
 class Heard(NamedTuple):
@@ -43,7 +44,7 @@ class Decoders:
         self.status = np.empty((generations, *held.shape), np.int32)
         self.status[:] = np.where(held, 0, kernels.FREE)
         self.short = unknowns[None].repeat(generations, axis=0)
-        file = _aligned(generations * self.columns, padded(width), field.dtype)
+        file = scratch(generations * self.columns, padded(width), field.dtype)
         if chunks is not None:
             file[:, :width], file[:, width:] = chunks.reshape(len(file), width), 0
         length = padded(slots) + padded(width)
@@ -54,9 +55,9 @@ class Decoders:
             status=self.status,
             short=self.short,
             pivots=np.empty((generations, self.users, slots), np.uint32),
-            basis=_aligned(generations * self.users * slots, length, field.dtype),
+            basis=scratch(generations * self.users * slots, length, field.dtype),
             chunks=file,
-            work=_aligned(1, length, field.dtype),
+            work=scratch(1, length, field.dtype),
             terms=np.empty((self.columns + 1, 2), np.uint32),
             width=width,
         )
@@ -79,12 +80,12 @@ class Decoders:
         twin, state = copy.copy(self), self._state
         length = padded(state.pivots.shape[2])
         twin.status, twin.short = self.status.copy(), self.short.copy()
-        twin._covered = None if self._covered is None else self._covered.copy()
+        twin._covered = None if self._covered is None else _copied(self._covered)
         twin._state = state._replace(
             status=twin.status,
             short=twin.short,
             pivots=state.pivots.copy(),
-            basis=state.basis[:, :length].copy(),
+            basis=_copied(state.basis[:, :length]),
             chunks=np.empty((0, 0), self.field.dtype),
             work=np.zeros((1, length), self.field.dtype),
             width=0,
@@ -167,7 +168,7 @@ class Decoders:
         """
         news = np.zeros((len(self.short), self.users, self.users), bool)
         if self._covered is None:
-            self._covered = np.full(news.shape, -1, np.int64)
+            self._covered = _copied(np.broadcast_to(np.int64(-1), news.shape))
         row = np.empty((1, self.columns), self.field.dtype)
         kernels.find_news((senders or self)._state, self._state, self._covered, row, news)
         return news
@@ -189,9 +190,7 @@ class Decoders:
         return chunks
 
 
-def _aligned(rows: int, length: int, dtype: np.dtype) -> np.ndarray:
-    """An empty matrix whose vectors do not straddle cache lines."""
-    size = rows * length * dtype.itemsize
-    raw = np.empty(size + 64, np.uint8)
-    start = -raw.__array_interface__["data"][0] % 64
-    return raw[start : start + size].view(dtype).reshape(rows, length)
+def _copied(array: np.ndarray) -> np.ndarray:
+    twin = scratch(1, array.size, array.dtype).reshape(array.shape)
+    twin[:] = array
+    return twin

@@ -9,7 +9,8 @@ def require_code_room(
     users: int, columns: int, unknowns: int, rows: int, distinct: int, field_bits: int
 ) -> None:
     """Refuse a code whose `distinct` generations of `rows` × `columns` could not be checked."""
-    cells = (distinct + 4) * rows * max(columns, 64) + distinct * users * unknowns * (unknowns + 64)
+    # Only one generation's decoders must fit in memory. Many of them go to a temporary file.
+    cells = (distinct + 4) * rows * max(columns, 64) + users * unknowns * (unknowns + 64)
     limits.require_memory(
         cells * -(-field_bits // 8) + 16 * users * columns,
         f"a code of {rows:,} × {columns:,} coefficients a generation",

@@ -35,12 +35,16 @@ def require_shape(users: int, packets: int) -> None:
     require(users * packets, CELLS, "users × packets", "use fewer users or packets")
 
 
+def memory_bytes() -> int:
+    """What one simulation may use: CCDE_MEMORY_GB."""
+    setting = os.environ.get("CCDE_MEMORY_GB")
+    return int((to_positive(setting, "CCDE_MEMORY_GB") if setting else MEMORY_GB) * 10**9)
+
+
 def require_memory(size: int, what: str, mend: str) -> None:
     """Refuse work estimated at `size` bytes, if that is more than CCDE_MEMORY_GB."""
-    setting = os.environ.get("CCDE_MEMORY_GB")
-    limit = to_positive(setting, "CCDE_MEMORY_GB") if setting else MEMORY_GB
-    if size > limit * 10**9:
+    if size > (limit := memory_bytes()):
         raise LimitError(
-            f"{what} needs about {-(-size // 10**9):,} GB, past the limit of {float(limit):g} GB "
+            f"{what} needs about {-(-size // 10**9):,} GB, past the limit of {limit / 10**9:g} GB "
             f"(CCDE_MEMORY_GB); {mend}"
         )

@@ -1,4 +1,5 @@
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -221,3 +222,18 @@ def test_memory_limit(monkeypatch):
     monkeypatch.setenv("CCDE_MEMORY_GB", "0.1")
     with pytest.raises(ccde.LimitError, match="simulate = false"):
         ccde.simulate(code_for("paper"), 2**26)
+
+
+def test_many_generations_go_to_a_file(monkeypatch):
+    source = ccde.random_source("bernoulli", 30, 40)
+    plan = ccde.quantize(ccde.lex_optimal(ccde.RateRegion(source)), 100)
+
+    def run():
+        return ccde.simulate(ccde.build_code(plan), 100, loss=0.1)
+
+    in_memory = run()
+    monkeypatch.setenv("CCDE_MEMORY_GB", "0.025")
+    assert in_memory.omniscient and run().events.equals(in_memory.events)
+    monkeypatch.setattr("shutil.disk_usage", lambda path: SimpleNamespace(free=0))
+    with pytest.raises(ccde.LimitError, match="TMPDIR"):
+        run()

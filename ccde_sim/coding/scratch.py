@@ -1,0 +1,34 @@
+"""Working arrays for decoders: in memory, or in a temporary file if they would crowd it."""
+
+import mmap
+import shutil
+import tempfile
+
+import numpy as np
+
+from ccde_sim.core import limits
+from ccde_sim.core.errors import LimitError
+
+_ALWAYS_IN_MEMORY = 2**20
+
+
+def scratch(rows: int, length: int, dtype: np.dtype) -> np.ndarray:
+    """An empty matrix whose vectors do not straddle cache lines."""
+    size = rows * length * dtype.itemsize
+    if size > _ALWAYS_IN_MEMORY and 4 * size > limits.memory_bytes():
+        return _on_disk(size).view(dtype).reshape(rows, length)
+    raw = np.empty(size + 64, np.uint8)
+    start = -raw.__array_interface__["data"][0] % 64
+    return raw[start : start + size].view(dtype).reshape(rows, length)
+
+
+def _on_disk(size: int) -> np.ndarray:
+    # A mapped file that outgrows its disk kills the process, so leave room for others too.
+    if 2 * size > shutil.disk_usage(tempfile.gettempdir()).free:
+        raise LimitError(
+            f"the decoders need {size / 10**9:.3g} GB, too much for memory (CCDE_MEMORY_GB) and "
+            "for the temporary folder (TMPDIR); use a smaller split, or set simulate = false"
+        )
+    with tempfile.TemporaryFile() as file:
+        file.truncate(size)
+        return np.frombuffer(mmap.mmap(file.fileno(), size), np.uint8)
