@@ -13,6 +13,8 @@ from ccde_sim.core.progress import Progress
 from ccde_sim.core.seeds import Seed, to_rng
 
 _CANDIDATES = 128
+# Generations are checked together, in decoders of about this size at most.
+_CELLS_AT_ONCE = 2**28
 # Redraws without progress before extra chunks are added. A large field always has a code.
 _PATIENCE_SMALL_FIELD, _PATIENCE_LARGE_FIELD = 24, 10_000
 
@@ -46,17 +48,22 @@ def _generations(plan: Plan, field: Field, rng: np.random.Generator) -> tuple[Ge
     distinct = len(plan.generations)
     require_room(source, split, size, distinct, field.bits)
     holdings, users = holdings_of(source, field), len(source.users)
-    decoders = Decoders(field, holdings, split, distinct)
-    senders = np.tile(np.arange(users), distinct).repeat(np.ravel(list(plan.generations)))
-    rows = decoders.random_rows(senders, rng)
-    places, everyone = np.arange(distinct).repeat(size), np.ones((1, users), bool)
-    decoders.hear(places, 0 * places, rows, decoders.blank(len(rows))[1], everyone)
-    failed, generations = decoders.short.any(axis=1), []
-    for place, copies in enumerate(plan.generations.values()):
-        own = senders[place * size : (place + 1) * size], rows[place * size : (place + 1) * size]
-        if failed[place]:
-            own = _repaired(Decoders(field, holdings, split), *own, decoders.short[place], rng)
-        generations += [Generation(split, *own)] * copies
+    columns, kinds = int(source.total_entropy) * split, list(plan.generations.items())
+    step, generations = 1 + _CELLS_AT_ONCE // (users * (columns + 64) ** 2), []
+    for group in (kinds[first : first + step] for first in range(0, distinct, step)):
+        decoders = Decoders(field, holdings, split, len(group))
+        counts = np.ravel([chunks for chunks, _ in group])
+        senders = np.tile(np.arange(users), len(group)).repeat(counts)
+        rows = decoders.random_rows(senders, rng)
+        places, everyone = np.arange(len(group)).repeat(size), np.ones((1, users), bool)
+        decoders.hear(places, 0 * places, rows, decoders.blank(len(rows))[1], everyone)
+        failed = decoders.short.any(axis=1)
+        for place, (_, copies) in enumerate(group):
+            span = slice(place * size, (place + 1) * size)
+            own = senders[span], rows[span]
+            if failed[place]:
+                own = _repaired(Decoders(field, holdings, split), *own, decoders.short[place], rng)
+            generations += [Generation(split, *own)] * copies
     return tuple(generations)
 
 

@@ -53,7 +53,8 @@ def to_packet_bytes(value: object) -> int:
 def require_payload_room(cutting: Cutting, users: int, packets: int, batch: int) -> None:
     """Refuse a run whose file, logs and decoders for a `batch` of packets would not fit."""
     symbol, columns = 1 if cutting.bits <= 8 else 2, batch * cutting.split
-    decoders = (users + 8) * columns * (cutting.width + 128) * symbol
+    # The decoders' padding and coefficients are left out, since they can go to a temporary file.
+    decoders = columns * ((users + 8) * (cutting.width * symbol + 8) + 1024)
     logs = packets * (2 * cutting.packet_bytes + 60 * users + 1000)
     limits.require_memory(
         decoders + logs,
