@@ -1,6 +1,7 @@
 """A directed network: the chance that each user loses a frame of each other user."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -158,8 +159,8 @@ def _from_table(table: Mapping[Any, Any]) -> Links:
     for sender, receivers in table.items():
         if not is_list(receivers):
             raise InputError(f"user {sender} needs a table such as {{ b = 0.1 }}, or a list")
-        losses = receivers if isinstance(receivers, Mapping) else dict.fromkeys(receivers, 0)
-        edges += [(sender, receiver, loss) for receiver, loss in losses.items()]
+        losses = receivers.items() if isinstance(receivers, Mapping) else zip(receivers, repeat(0))
+        edges += [(sender, receiver, loss) for receiver, loss in losses]
     mentioned = (to_name(name, "user") for name in (*table, *(edge[1] for edge in edges)))
     return Links.from_edges(edges, list(dict.fromkeys(mentioned)))
 
