@@ -15,6 +15,7 @@ from ccde_sim.core.writing import make_folder, write_file
 from ccde_sim.experiments.manifest import (
     NAME,
     OUTPUTS,
+    holds_study,
     marks_in,
     read_manifest,
     require_same_study,
@@ -35,11 +36,7 @@ _FEWEST_CHECKS, _MOST_CHECKS, _CHECK_SECONDS = 2, 12, 1.0
 def claim(folder: Path, scenario: Scenario) -> tuple[Store, dict[str, Any]]:
     """The store and the new manifest, unless the folder holds another study's results."""
     marks, earlier = scenario.fingerprints(), {"versions": versions()}
-    if not (folder / NAME).exists():
-        if foreign := [name for name in OUTPUTS if (folder / name).exists()]:
-            raise InputError(
-                f"{folder} has a {foreign[0]} but no {NAME}; choose another with --out"
-            )
+    if not holds_study(folder):
         return Store(folder, scenario, marks), write_manifest(folder, scenario, marks, earlier)
     old, manifest = read_manifest(folder)
     require_same_study(folder, old, manifest, scenario, marks)

@@ -19,6 +19,15 @@ NAME = "manifest.json"
 OUTPUTS = ("parts", "figures", "summary.csv", "summary.tex", "differences.csv", "report.html")
 
 
+def holds_study(folder: Path) -> bool:
+    """Whether the folder has a manifest. One with only a sweep's other files is refused."""
+    if (folder / NAME).exists():
+        return True
+    if foreign := [name for name in OUTPUTS if (folder / name).exists()]:
+        raise InputError(f"{folder} has a {foreign[0]} but no {NAME}; choose another with --out")
+    return False
+
+
 def read_manifest(
     folder: Path, functions: Mapping[str, Callable[..., Any]] | None = None
 ) -> tuple[Scenario, dict[str, Any]]:

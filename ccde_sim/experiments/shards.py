@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 from ccde_sim.core.errors import InputError, shown, warn
 from ccde_sim.core.writing import make_folder, write_file
 from ccde_sim.experiments.manifest import (
-    NAME,
-    OUTPUTS,
+    holds_study,
     marks_in,
     read_manifest,
     require_same_study,
@@ -52,10 +51,8 @@ def missing_shards(finished: Iterable[str]) -> list[str]:
 
 def join(folders: list[Path], out: Path) -> None:
     """Copy the parts of folders of one study into `out`, which may hold that study already."""
-    if (out / NAME).exists():
+    if holds_study(out):
         folders = [*folders, out]
-    elif foreign := [name for name in OUTPUTS if (out / name).exists()]:
-        raise InputError(f"{out} has a {foreign[0]} but no {NAME}; choose another with --out")
     studies = [(folder, *read_manifest(folder)) for folder in folders]
     _, scenario, first = max(studies, key=lambda study: study[1].trials)
     merged: dict[str, Any] = {
