@@ -29,12 +29,12 @@ class Cutting:
         return self.data_bytes if 8 % self.bits == 0 else -(-self.width * self.bits // 8)
 
     def cut(self, packets: np.ndarray, generations: int) -> np.ndarray:
-        """Bytes by packet, to symbols by generation and chunk."""
+        """Bytes by packet, to symbols by generation and chunk. They need not be contiguous."""
         count, each = len(packets), self.split // generations
         filled = np.zeros((count, self.split * self.data_bytes), np.uint8)
         filled[:, : self.packet_bytes] = packets
         parts = filled.reshape(count, generations, each, self.data_bytes).swapaxes(0, 1)
-        chunks = np.ascontiguousarray(parts).reshape(generations, count * each, self.data_bytes)
+        chunks = parts.reshape(generations, count * each, self.data_bytes)
         return chunks if 8 % self.bits == 0 else _regroup(chunks, 8, self.bits, self.width)
 
     def join(self, chunks: np.ndarray) -> np.ndarray:

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from ccde_sim.coding import plan_kernels
 from ccde_sim.coding.code import Code, CodedBatch, Generation
-from ccde_sim.coding.decoders import Decoders
-from ccde_sim.coding.field import Field, get_field
-from ccde_sim.coding.holdings import coding_field_bits, holdings_of
+from ccde_sim.coding.decoders import Decoders, random_keys
+from ccde_sim.coding.field import Field, get_field, padded
+from ccde_sim.coding.holdings import Holdings, coding_field_bits, holdings_of
 from ccde_sim.coding.plan import Plan
 from ccde_sim.coding.room import require_room
+from ccde_sim.coding.scratch import scratch
 from ccde_sim.core.errors import InputError, shown
 from ccde_sim.core.progress import Progress
 from ccde_sim.core.seeds import Seed, to_rng
@@ -51,20 +53,46 @@ def _generations(plan: Plan, field: Field, rng: np.random.Generator) -> tuple[Ge
     columns, kinds = int(source.total_entropy) * split, list(plan.generations.items())
     step, generations = 1 + _CELLS_AT_ONCE // (users * (columns + 64) ** 2), []
     for group in (kinds[first : first + step] for first in range(0, distinct, step)):
-        decoders = Decoders(field, holdings, split, len(group))
-        counts = np.ravel([chunks for chunks, _ in group])
-        senders = np.tile(np.arange(users), len(group)).repeat(counts)
-        rows = decoders.random_rows(senders, rng)
-        places, everyone = np.arange(len(group)).repeat(size), np.ones((1, users), bool)
-        decoders.hear(places, 0 * places, rows, decoders.blank(len(rows))[1], everyone)
-        failed = decoders.short.any(axis=1)
+        counts = [count for chunks, _ in group for count in chunks]
+        senders = (np.arange(len(counts)) % users).repeat(counts)
+        rows, short = _drawn(field, holdings, split, len(group), senders, rng)
+        failed = short.any(axis=1).tolist()
         for place, (_, copies) in enumerate(group):
             span = slice(place * size, (place + 1) * size)
             own = senders[span], rows[span]
             if failed[place]:
-                own = _repaired(Decoders(field, holdings, split), *own, decoders.short[place], rng)
+                own = _repaired(Decoders(field, holdings, split), *own, short[place], rng)
             generations += [Generation(split, *own)] * copies
     return tuple(generations)
+
+
+def _drawn(
+    field: Field,
+    holdings: Holdings,
+    split: int,
+    generations: int,
+    senders: np.ndarray,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Random rows for generations of one size, and the rank that each user then lacks in each."""
+    size = len(senders) // generations
+    if holdings.rows is not None:
+        decoders = Decoders(field, holdings, split, generations)
+        rows, places = decoders.random_rows(senders, rng), np.arange(generations).repeat(size)
+        everyone = np.ones((1, decoders.users), bool)
+        decoders.hear(places, 0 * places, rows, decoders.blank(len(rows))[1], everyone)
+        return rows, decoders.short
+    held = holdings.held.repeat(split, axis=1)
+    (users, count), dtype = held.shape, field.dtype
+    rows = np.empty((len(senders), count), dtype)
+    plan_kernels.draw(held, senders, random_keys(len(senders), rng), field.order, rows)
+    columns = np.zeros((generations * count, padded(size)), dtype)
+    by_generation = columns.reshape(generations, count, padded(size))
+    by_generation[..., :size] = rows.reshape(generations, size, count).swapaxes(1, 2)
+    short = np.zeros((generations, users), np.int64)
+    work = scratch(count + 1, padded(size), dtype)
+    plan_kernels.count_short(held, columns, *field.tables, work, short)
+    return rows, short
 
 
 def _repaired(

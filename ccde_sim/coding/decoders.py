@@ -1,14 +1,20 @@
 """Every user's encoder and decoder for one batch. Each works only on what it held and heard."""
 
 import copy
+from functools import cached_property
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from ccde_sim.coding import decoding_kernels as kernels
+from ccde_sim.coding import plan_kernels
+from ccde_sim.coding.decoder_steps import FREE, State
 from ccde_sim.coding.field import Field, padded
 from ccde_sim.coding.holdings import Holdings, by_chunks
+from ccde_sim.coding.plan_kernels import Chunks
 from ccde_sim.coding.scratch import scratch
+from ccde_sim.coding.simd import LANES
 
 
 class Heard(NamedTuple):
@@ -37,33 +43,47 @@ class Decoders:
         generations: int = 1,
         chunks: np.ndarray | None = None,
     ) -> None:
-        held = holdings.held.repeat(split, axis=1)
+        self._held = held = holdings.held.repeat(split, axis=1)
         self.field, self.split, (self.users, self.columns) = field, split, held.shape
-        unknowns = self.columns - held.sum(axis=1)
-        slots, width = int(unknowns.max()), 0 if chunks is None else chunks.shape[2]
-        self.status = np.empty((generations, *held.shape), np.int32)
-        self.status[:] = np.where(held, 0, kernels.FREE)
-        self.short = unknowns[None].repeat(generations, axis=0)
-        file = scratch(generations * self.columns, padded(width), field.dtype)
-        if chunks is not None:
-            file[:, :width], file[:, width:] = chunks.reshape(len(file), width), 0
-        length = padded(slots) + padded(width)
-        self._state = kernels.State(
-            *field.tables,
-            columns=held.argsort(axis=1, kind="stable").astype(np.uint32),
-            unknowns=unknowns,
-            status=self.status,
-            short=self.short,
-            pivots=np.empty((generations, self.users, slots), np.uint32),
-            basis=scratch(generations * self.users * slots, length, field.dtype),
-            chunks=file,
-            work=scratch(1, length, field.dtype),
-            terms=np.empty((self.columns + 1, 2), np.uint32),
-            width=width,
-        )
+        self._unknowns, self._chunks = self.columns - held.sum(axis=1), chunks
+        self._width = 0 if chunks is None else chunks.shape[2]
+        self.short = self._unknowns[None].repeat(generations, axis=0)
         self._covered: np.ndarray | None = None
+        self._compared = False
         if holdings.rows is not None:
             self._start_from(holdings.rows)
+
+    @cached_property
+    def status(self) -> np.ndarray:
+        return np.where(self._held, np.int32(0), np.int32(FREE))[None].repeat(len(self.short), 0)
+
+    @cached_property
+    def _state(self) -> State:
+        """Made on first use, since `hear_plan` can do without it."""
+        state = self._empty_state(self.status, padded(self._width))
+        if self._chunks is not None:
+            file = state.chunks.reshape(len(self.short), self.columns, padded(self._width))
+            file[..., : self._width], file[..., self._width :] = self._chunks, 0
+        return state
+
+    def _empty_state(self, status: np.ndarray, length: int) -> State:
+        """Room for the generations and users of `status`, with payloads of this `length`."""
+        (generations, users, _), dtype = status.shape, self.field.dtype
+        slots = max(self._unknowns.tolist())
+        rows = scratch(generations * users * slots + 1, padded(slots) + length, dtype)
+        return State(
+            *self.field.tables,
+            columns=self._held.argsort(axis=1, kind="stable").astype(np.uint32),
+            unknowns=self._unknowns,
+            status=status,
+            short=self.short,
+            pivots=np.empty((generations, users, slots), np.uint32),
+            basis=rows[1:],
+            chunks=scratch(generations * self.columns, length, dtype),
+            work=rows[:1],
+            terms=np.empty((self.columns + 1, 2), np.uint32),
+            width=self._width,
+        )
 
     def _start_from(self, combinations: tuple[np.ndarray, ...]) -> None:
         """Users of a linear source hear their own combinations before anything is sent."""
@@ -77,9 +97,9 @@ class Decoders:
 
     def without_payloads(self) -> "Decoders":
         """A copy that follows ranks alone, for trying things out."""
-        twin, state = copy.copy(self), self._state
+        state, twin = self._state, copy.copy(self)
         length = padded(state.pivots.shape[2])
-        twin.status, twin.short = self.status.copy(), self.short.copy()
+        twin._width, twin.status, twin.short = 0, self.status.copy(), self.short.copy()
         twin._covered = None if self._covered is None else _copied(self._covered)
         twin._state = state._replace(
             status=twin.status,
@@ -94,7 +114,7 @@ class Decoders:
 
     def blank(self, count: int, payloads: bool = True) -> tuple[np.ndarray, np.ndarray]:
         """Rows and payloads of zeros."""
-        dtype, width = self.field.dtype, self._state.chunks.shape[1] * payloads
+        dtype, width = self.field.dtype, padded(self._width) * payloads
         return np.zeros((count, self.columns), dtype), np.zeros((count, width), dtype)
 
     def encode(
@@ -117,7 +137,7 @@ class Decoders:
     def random_rows(self, senders: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """A uniformly random row of the first generation from each of `senders`."""
         rows, payloads = self.blank(len(senders), payloads=False)
-        keys = rng.integers(1, 2**64, len(senders), np.uint64)
+        keys = random_keys(len(senders), rng)
         self.encode(np.zeros(len(senders), np.int64), senders, keys, rows, payloads)
         return rows
 
@@ -155,6 +175,35 @@ class Decoders:
         )
         return Heard(counts[0], counts[1], counts[2], useful)
 
+    def hear_plan(self, sent: Chunks, message: int) -> tuple[np.ndarray, np.ndarray] | None:
+        """Encode the first chunks of a batch, and have every user decode them all.
+
+        Returns by frame and user the chunks gained and the symbols multiplied. Unless that leaves
+        every user with the originals, it returns None and changes nothing. Afterwards `status`
+        has one generation, which holds the latest message of any.
+        """
+        if self._chunks is None or "_state" in vars(self) or not len(sent.rows):
+            return None
+        generations, columns, width = self._chunks.shape
+        sizes = np.bincount(sent.generations).tolist()
+        edges = np.array([0, *accumulate(filter(None, sizes))])
+        order, dtype = sent.generations.argsort(kind="stable"), self.field.dtype
+        copies = sent.copies[order[edges[:-1]]].tolist()
+        if sum(copies) < generations:
+            return None
+        file = np.zeros((columns, generations * width + LANES), dtype)
+        file[:, :-LANES].reshape(columns, generations, width)[:] = self._chunks.swapaxes(0, 1)
+        length = padded(max(copies) * width)
+        state = self._empty_state(np.empty((1, 1, columns), np.int32), length)
+        counts = np.zeros((2, sent.frames[-1] + 1, self.users), np.int64)
+        status, payloads = np.zeros(self._held.shape, np.int32), scratch(max(sizes), length, dtype)
+        if not plan_kernels.exchange(
+            state, self._held, file, sent, order, edges, payloads, message, counts, status
+        ):
+            return None
+        self.status, self.short[:], self._compared = status[None], 0, True
+        return counts[0], counts[1]
+
     def tell_all(self, rows: np.ndarray, keep: bool = True) -> np.ndarray:
         """By row of the first generation and user, whether it is new. Unless they `keep` them,
         users judge each row alone."""
@@ -176,7 +225,8 @@ class Decoders:
     def differs(self) -> np.ndarray:
         """Which users decoded a generation into other symbols than the originals."""
         differs = np.zeros(self.users, bool)
-        kernels.compare(self._state, differs)
+        if not self._compared:
+            kernels.compare(self._state, differs)
         return differs
 
     def recovered(self, user: int) -> np.ndarray:
@@ -188,6 +238,11 @@ class Decoders:
         columns = state.columns[user][state.pivots[:, user, :unknowns]]
         chunks[np.arange(generations)[:, None], columns] = learned[..., start : start + state.width]
         return chunks
+
+
+def random_keys(count: int, rng: np.random.Generator) -> np.ndarray:
+    """Keys of random rows. None is 0, which stands for a given row."""
+    return rng.integers(1, 2**64, count, np.uint64)
 
 
 def _copied(array: np.ndarray) -> np.ndarray:

@@ -75,10 +75,13 @@ class Field:
 def _proven_field(bits: int, path: str) -> Field:
     """The field on this path, or on the next one that multiplies as the logarithm tables do."""
     field, rng = Field(bits, path), np.random.default_rng(0)
-    a, b = (rng.integers(1, field.order, shape, field.dtype) for shape in ((5, 9), (9, 131)))
-    logs = logarithms(field.order)
-    products = powers(field.order)[(logs[a][:, :, None] + logs[b]) % (field.order - 1)]
-    if np.array_equal(field.multiply(a, b), np.bitwise_xor.reduce(products, axis=1)):
+    factors, rows = (
+        rng.integers(1, field.order, size, field.dtype) for size in (45, (45, simd.LANES))
+    )
+    total, logs = np.zeros((1, simd.LANES), field.dtype), logarithms(field.order)
+    kernels.add_scaled(total, field.tables[0], factors, rows)
+    products = powers(field.order)[(logs[factors][:, None] + logs[rows]) % (field.order - 1)]
+    if np.array_equal(total[0], np.bitwise_xor.reduce(products)):
         return field
     slower = simd.usable_paths()[simd.usable_paths().index(path) + 1 :]
     problem = f"the {path} kernels give wrong products over GF(2^{bits}) with this CPU and Numba"

@@ -57,6 +57,13 @@ def multiply(a: np.ndarray, b: np.ndarray, table: np.ndarray, out: np.ndarray) -
 
 
 @kernel(simd, allocates=False)
+def add_scaled(total: np.ndarray, table: np.ndarray, factors: np.ndarray, rows: np.ndarray) -> None:
+    """total += factors · rows, for one vector. It compiles quickly, so it tests a path."""
+    for row in range(len(rows)):
+        store(total, 0, 0, add_product(load(total, 0, 0), table, factors[row], load(rows, row, 0)))
+
+
+@kernel(simd, allocates=False)
 def eliminate(
     work: np.ndarray, columns: int, leads: np.ndarray, table: np.ndarray, inverses: np.ndarray
 ) -> int:

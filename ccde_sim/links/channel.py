@@ -53,7 +53,8 @@ def to_loss(
 class Channel:
     """Independent links: `links`, with `extra` loss on top.
 
-    `loss` is each link's mean. Where the channel is `certain`, no frame is lost by chance.
+    `loss` is each link's mean. Where the channel is `certain`, no frame is lost by chance, and
+    where it is `perfect`, none at all.
     """
 
     def __init__(
@@ -70,7 +71,8 @@ class Channel:
         )
         np.fill_diagonal(self.loss, 0)
         self.loss.flags.writeable = False
-        self.certain = not (self.loss % 1).any()
+        self.perfect = not np.count_nonzero(self.loss)
+        self.certain = self.perfect or not np.count_nonzero(self.loss % 1)
         self._steady = 1 - delivery if self._bursts else self.loss
         if self._bursts:
             self._bad = self._bursts.start((users, users), rng)

@@ -8,20 +8,25 @@ import numpy as np
 
 from ccde_sim.coding.chunks import Cutting
 from ccde_sim.coding.decoders import Decoders, Heard
+from ccde_sim.coding.plan_kernels import Chunks
 from ccde_sim.core.errors import InputError, shown
 from ccde_sim.links.channel import Channel
 from ccde_sim.network.medium import Audience, Medium, Message
-from ccde_sim.network.sends import Round
+from ccde_sim.network.sends import Round, messages_of
 from ccde_sim.network.settings import Settings
 from ccde_sim.network.view import Net
 
 
 class Sent(NamedTuple):
-    """Chunks that went on the air: the number of each one's message, its generation and its row."""
+    """Chunks that went on the air: the number of each one's message, its generation and its row.
+
+    Each stands for `copies` of itself, in the generations from its own on.
+    """
 
     messages: np.ndarray
     generations: np.ndarray
     rows: np.ndarray
+    copies: np.ndarray | int = 1
 
 
 @dataclass
@@ -45,6 +50,36 @@ class Carrier:
             2 * (decoders.columns + 1) * (decoders.columns + cutting.width) * cutting.split
         )
         self._most_computing_j = most_symbols * self._symbol_bytes * self.settings.joules_per_byte
+
+    def carry_whole_plan(self, chunks: Chunks, number: int) -> bool:
+        """Send a plan that nothing can disturb, and that leaves every user with the file.
+
+        This gives what `carry` would, in far less time and memory. If it returns False, nothing
+        was sent.
+        """
+        medium = self.medium
+        if self.settings.tamper or medium.deaths or not self.channel.perfect:
+            return False
+        senders, sizes = messages_of(chunks)
+        amounts = [size * self._scale for size in sizes]
+        payload_bytes = [size * self.cutting.chunk_bytes for size in sizes]
+        messages = medium.schedule(
+            "plan", number, senders, amounts, payload_bytes, [None] * len(sizes)
+        )
+        if not messages or medium.reserve(messages, self._most_computing_j) < len(messages):
+            return False
+        first = len(medium.messages)
+        if not (heard := self.decoders.hear_plan(chunks, first + 1)):
+            return False
+        gained, multiplied = heard
+        needed = gained > 0 if self.settings.listen == "needed" else None
+        awake, waking_ns = medium.attend(messages, needed)
+        received = awake & (np.array(senders)[:, None] != np.arange(self.decoders.users))
+        self._record(messages, awake, waking_ns, received, gained, multiplied * awake)
+        self.sent.append(
+            Sent(chunks.frames + first, chunks.generations, chunks.rows, chunks.copies)
+        )
+        return True
 
     def carry(self, round: Round, kind: str, number: int) -> bool:
         """Send a round's messages in order, and say whether any user learned something.
@@ -153,18 +188,24 @@ class Carrier:
             heard = hear(arrives)
         multiplied = heard.multiplied * awake
         multiplied[senders] = np.bincount(places, work[own])
-        audience = Audience(
-            awake,
-            waking_ns,
-            arrives & awake,
-            heard.gained * self._scale,
-            multiplied * self._symbol_bytes,
-        )
-        medium.record(messages, audience)
-        for message in messages:
-            self.totals[message.sender] += message.chunks * message.complete
+        self._record(messages, awake, waking_ns, arrives & awake, heard.gained, multiplied)
         self.sent.append(Sent(places + first, round.generations[own], round.rows[own]))
         return bool(heard.useful.any())
+
+    def _record(
+        self,
+        messages: list[Message],
+        awake: np.ndarray,
+        waking_ns: np.ndarray,
+        received: np.ndarray,
+        gained: np.ndarray,
+        multiplied: np.ndarray,
+    ) -> None:
+        """Log messages, with what the decoders counted in this batch's chunks and in symbols."""
+        gained, multiplied = gained * self._scale, multiplied * self._symbol_bytes
+        self.medium.record(messages, Audience(awake, waking_ns, received, gained, multiplied))
+        for message in messages:
+            self.totals[message.sender] += message.chunks * message.complete
 
     def _tampered(self, payloads: np.ndarray) -> bool:
         """Let the user's function change a message's chunks. False if it drops the message."""

@@ -16,7 +16,7 @@ from ccde_sim.core.progress import Progress
 from ccde_sim.links.channel import Channel
 from ccde_sim.network.carrier import Carrier, Sent
 from ccde_sim.network.medium import Medium
-from ccde_sim.network.sends import Block, Packer, Send
+from ccde_sim.network.sends import Block, Bundle, Packer, Send
 from ccde_sim.network.settings import Settings
 from ccde_sim.network.view import Net
 from ccde_sim.sources.source import Source
@@ -134,12 +134,17 @@ class Exchange:
         """One batch's rounds. Returns why they ended early, if they did."""
         kind, counted = "data", 0
         for sends in scheme:
-            if isinstance(sends, Block) and not carrier.sent and kind == "data":
-                kind, round = "plan", packer.block(sends, known=True)
+            if isinstance(sends, Block | Bundle) and not carrier.sent and kind == "data":
+                chunks = packer.chunks(sends)
+                if carrier.carry_whole_plan(chunks, self.rounds):
+                    self.rounds += 1
+                    yield env.timeout(self.medium.now_ns - env.now)
+                    return None
+                kind, round = "plan", packer.block(chunks, known=True)
             else:
                 kind = "data" if kind == "data" else "repair"
                 round = (
-                    packer.block(sends, False)
+                    packer.block(packer.chunks(sends), False)
                     if isinstance(sends, Block)
                     else packer.sends(_listed(sends))
                 )

@@ -51,7 +51,7 @@ class Run:
         self.outcome, self.name, self.code, self.allocation = outcome, name, code, allocation
         self.source, self.split = exchange.source, exchange.split
         self.radio = exchange.medium.radio
-        self.lossless = not exchange.channel.loss.any() and not exchange.settings.tamper
+        self.lossless = exchange.channel.perfect and not exchange.settings.tamper
         exchange.settings = exchange.settings._replace(tamper=None)  # It might not pickle.
         self.omniscient = outcome == "omniscient"
         self.duration_s = exchange.medium.now_ns / 1e9

@@ -32,7 +32,12 @@ def key_places(record: Record, field: Field) -> Iterator[tuple[int, np.ndarray, 
     lengths = data if 8 % field.bits == 0 else data * 8 // field.bits
     for generation, own in enumerate(lengths.reshape(batch.generations, batch.split)):
         by_column = np.tile(own, len(batch.packets))
-        sent = [part.rows[part.generations == generation] for part in record.sent]
+        sent = [
+            part.rows[
+                (part.generations <= generation) & (generation < part.generations + part.copies)
+            ]
+            for part in record.sent
+        ]
         rows, start = np.concatenate([np.zeros((0, len(by_column)), field.dtype), *sent]), 0
         for end in np.unique(own[own > 0]).tolist():
             unknown = np.flatnonzero(by_column >= end)

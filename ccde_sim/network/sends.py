@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ccde_sim.coding.decoders import Decoders
 from ccde_sim.coding.matrices import to_symbols
+from ccde_sim.coding.plan_kernels import Chunks
 from ccde_sim.core.errors import InputError, shown
 
 SEED_BYTES = 4
@@ -47,6 +49,16 @@ class Block(NamedTuple):
     generations: np.ndarray | None = None
 
 
+class Bundle(NamedTuple):
+    """A Block whose every chunk stands for `copies` of itself, in the generations from its own on.
+
+    Those generations are equal in all their chunks, and no message ends among copies.
+    """
+
+    block: Block
+    copies: np.ndarray
+
+
 class Round(NamedTuple):
     """Messages, and their chunks in order. Message m has those from edges[m] to edges[m + 1]."""
 
@@ -66,6 +78,19 @@ def chunk_keys(seed: int, count: int) -> np.ndarray:
     return np.arange((seed << 32) + 1, (seed << 32) + 1 + count, dtype=np.uint64)
 
 
+def messages_of(chunks: Chunks) -> tuple[list[int], list[int]]:
+    """Each message's sender, and its number of chunks."""
+    sizes = np.bincount(chunks.frames, chunks.copies).astype(np.int64)
+    senders = np.empty_like(sizes)
+    senders[chunks.frames] = chunks.senders
+    return senders.tolist(), sizes.tolist()
+
+
+def spread(firsts: np.ndarray, copies: np.ndarray) -> np.ndarray:
+    """The ranges of these lengths from each of `firsts` on, one after another."""
+    return (firsts + copies - copies.cumsum()).repeat(copies) + np.arange(copies.sum())
+
+
 class Packer:
     """Checks what a scheme yields, and counts the bytes that name each combination."""
 
@@ -77,9 +102,9 @@ class Packer:
             convention != "free"
         )
 
-    def block(self, block: Block, known: bool) -> Round:
-        """The messages of a Block, whose coefficients may be `known` to all."""
-        decoders = self._decoders
+    def chunks(self, given: Block | Bundle) -> Chunks:
+        """A Block's chunks, each with its message."""
+        decoders, block = self._decoders, given.block if isinstance(given, Bundle) else given
         rows = to_symbols(block.coefficients, decoders.field, "coefficients")
         senders = _positions(block.senders, decoders.users, "sender")
         places = np.zeros(len(rows), np.int64) if block.generations is None else block.generations
@@ -93,21 +118,26 @@ class Packer:
                 f"a Block of {len(senders)} senders needs as many rows of {decoders.columns} "
                 f"coefficients, got shape {rows.shape}"
             )
-        each = np.arange(len(senders))
-        run_starts = np.maximum.accumulate(each * (senders != senders[each - 1]))
-        starts = np.flatnonzero((each - run_starts) % self._split == 0)
-        edges, count = [*starts.tolist(), len(rows)], len(starts)
-        labels = [0] * count if known else (np.diff(edges) * self._vector_bytes).tolist()
+        copies = given.copies if isinstance(given, Bundle) else np.ones(len(rows), np.int64)
+        before, changes = copies.cumsum() - copies, np.ones(len(rows), bool)
+        changes[1:] = senders[1:] != senders[:-1]
+        starts = (before - np.maximum.accumulate(before * changes)) % self._split == 0
+        return Chunks(senders, rows, generations, copies, starts.cumsum() - 1)
+
+    def block(self, chunks: Chunks, known: bool) -> Round:
+        """The messages of a Block's chunks, whose coefficients may be `known` to all."""
+        senders, sizes = messages_of(chunks)
+        count, total, copies = len(sizes), sum(sizes), chunks.copies
         return Round(
-            senders[starts].tolist(),
-            edges,
-            labels,
+            senders,
+            [0, *accumulate(sizes)],
+            [0 if known else size * self._vector_bytes for size in sizes],
             [None] * count,
             np.zeros(count, bool),
-            generations,
-            np.zeros(len(rows), np.uint64),
-            rows,
-            decoders.blank(len(rows))[1],
+            spread(chunks.generations, copies),
+            np.zeros(total, np.uint64),
+            chunks.rows.repeat(copies, axis=0),
+            self._decoders.blank(total)[1],
         )
 
     def sends(self, sends: Sequence[Send]) -> Round:

@@ -88,7 +88,7 @@ class Tally:
         """
         parts = []
         for record in self._exchange.records:
-            shape = (*record.short.shape, len(record.batch.packets), record.batch.split)
+            shape = (*record.status.shape[:2], len(record.batch.packets), record.batch.split)
             status = record.status.reshape(shape)
             parts.append(np.where(status.min(axis=(0, 3)) < 0, -1, status.max(axis=(0, 3))))
         return np.concatenate(parts, axis=1)[self._exchange.settings.wants]

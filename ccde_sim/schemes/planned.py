@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from ccde_sim.coding.code import Code, CodedBatch
-from ccde_sim.network.sends import Block
+from ccde_sim.network.sends import Block, Bundle
 from ccde_sim.network.view import Net
 from ccde_sim.schemes.catalogue import scheme_named
 from ccde_sim.schemes.coded import Choice, View, coded_rounds, most_gain
@@ -67,21 +68,37 @@ def _reluctance(
     return lambda sent: (sent + offsets + 0.5) / scale
 
 
-def _in_turns(batch: CodedBatch, users: int) -> Block:
-    """Senders take turns, and a message takes a chunk of each generation in turn."""
-    senders = np.concatenate([generation.senders for generation in batch.generations])
-    sizes = [len(generation.senders) for generation in batch.generations]
-    generations = np.arange(len(sizes)).repeat(sizes)
-    order = _occurrence(generations * users + senders).argsort(kind="stable")
-    turns = _occurrence(senders[order]) // batch.split
-    order = order[(turns * users + senders[order]).argsort(kind="stable")]
-    rows = np.concatenate([generation.coefficients for generation in batch.generations])
-    return Block(senders[order], rows.take(order, axis=0), generations[order])
+def _in_turns(batch: CodedBatch, users: int) -> Bundle:
+    """Senders take turns, and a message takes a chunk of each generation in turn.
+
+    Equal generations go together, unless a message ends among them.
+    """
+    generations, split = batch.generations, batch.split
+    firsts = [0, *(place for place, (a, b) in enumerate(pairwise(generations), 1) if a is not b)]
+    while True:
+        sizes = [len(generations[first].senders) for first in firsts]
+        senders = np.concatenate([generations[first].senders for first in firsts])
+        spans = [(first, end - first) for first, end in pairwise([*firsts, len(generations)])]
+        places, copies = np.array(spans).repeat(sizes, axis=0).T
+        queue = np.lexsort((_rank_among_equals(places * users + senders), senders))
+        turns, taken = np.divmod(_total_before(senders[queue], copies[queue]), split)
+        if not len(cut := (taken + copies[queue] > split).nonzero()[0]):
+            break
+        firsts = sorted({*firsts, *(places[queue[cut]] + split - taken[cut]).tolist()})
+    order = queue[turns.argsort(kind="stable")]
+    rows = np.concatenate([generations[first].coefficients for first in firsts])
+    return Bundle(Block(senders[order], rows.take(order, axis=0), places[order]), copies[order])
 
 
-def _occurrence(keys: np.ndarray) -> np.ndarray:
+def _rank_among_equals(keys: np.ndarray) -> np.ndarray:
     """For each key, how often it has come before."""
-    order, totals = keys.argsort(kind="stable"), np.bincount(keys)
-    counts = np.empty_like(keys)
-    counts[order] = np.arange(len(keys)) - (totals.cumsum() - totals).repeat(totals)
-    return counts
+    order, ranks = keys.argsort(kind="stable"), np.empty_like(keys)
+    ordered = keys[order]
+    ranks[order] = np.arange(len(keys)) - ordered.searchsorted(ordered)
+    return ranks
+
+
+def _total_before(keys: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+    """For sorted keys: the sum of the earlier amounts with the same key."""
+    before = amounts.cumsum() - amounts
+    return before - before[keys.searchsorted(keys)]
