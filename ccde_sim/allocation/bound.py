@@ -4,10 +4,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from ccde_sim.allocation.network_region import NetworkRegion, Region
+from ccde_sim.allocation.cuts import ListedCuts
+from ccde_sim.allocation.network_region import NetworkRegion, Region, require_reach
 from ccde_sim.allocation.region import RateRegion
 from ccde_sim.core.errors import UnreachableError
 from ccde_sim.links.links import Links
+from ccde_sim.sources.packet import PacketSource
 from ccde_sim.sources.source import Source
 
 
@@ -29,6 +31,8 @@ def least_traffic(
         if (least := _on_equal_links(region, float(common))) is not None:
             return least
     try:
+        if isinstance(source, PacketSource) and users <= ListedCuts.MOST_USERS:
+            return _among_few(source, loss, wants)
         return float(NetworkRegion(source, Links(loss), helpers).min_sum_rate)
     except UnreachableError:
         return np.nan
@@ -45,3 +49,12 @@ def _on_equal_links(region: RateRegion, loss: float) -> float | None:
     room, gain = [needed - own for own in lacking], 1 + Fraction(int(loss * 100), 100)
     scale = needed * gain / sum(room) if any(room) else 0
     return None if region.shortfall([own * scale for own in room]) else float(needed) / (1 - loss)
+
+
+def _among_few(source: PacketSource, loss: np.ndarray, wants: np.ndarray) -> float:
+    from ccde_sim.allocation.program import Program
+
+    require_reach(source, Links(loss), wants, np.ones(len(wants), bool))
+    cuts = ListedCuts(source, loss, np.flatnonzero(wants).tolist())
+    rates, _ = Program(cuts, cuts.first(), np.full(len(wants), np.inf), 0).least_total()
+    return cuts.tidy(rates.sum())

@@ -31,6 +31,10 @@ class Cuts:
         self.noise = 1e-8 * self.scale + source.tolerance
         self._lacks = ~source.matrix if isinstance(source, PacketSource) else None
 
+    def tidy(self, value: float) -> float:
+        """A result without the digits that are only the solver's noise."""
+        return round(float(value), 9 - int(np.log10(self.scale))) + 0.0
+
     def first(self) -> list[Cut]:
         """Each single user, and each one's complement."""
         everyone = frozenset(range(self.users))
@@ -68,6 +72,31 @@ class Cuts:
             if cut := _worst_cut(user, nearest_first, surplus, self.scale, self.noise):
                 found.append(cut)
         return found
+
+
+class ListedCuts(Cuts):
+    """For a few users that hold plain packets: trying every cut is quicker than a search."""
+
+    MOST_USERS = 12
+
+    def __init__(self, source: PacketSource, loss: np.ndarray, wanting: Sequence[int]) -> None:
+        super().__init__(source, loss, wanting)
+        bits, sets = 1 << np.arange(self.users), np.arange(2**self.users)
+        self._members = sets[:, None] & bits > 0
+        unheard = np.ones((1, self.users))
+        only_within = np.bincount(bits @ source.matrix, minlength=len(sets))
+        for user, bit in enumerate(bits):
+            unheard = np.concatenate([unheard, unheard * self._loss_into[user]])
+            without, within = only_within.reshape(-1, 2, bit).swapaxes(0, 1)
+            within += without
+        self._heard = 1 - unheard - self._members  # Nobody loses its own frames.
+        self._needs = only_within[::-1] * (sets & bits[self._wanting].sum() > 0)
+
+    def violated(self, rates: np.ndarray) -> list[Cut]:
+        surplus = self._heard @ rates - self._needs
+        violated = np.flatnonzero(surplus < -self.noise)
+        worst = violated[surplus[violated].argsort(kind="stable")[: self.users]]
+        return [Cut(np.flatnonzero(members).tolist()) for members in self._members[worst]]
 
 
 def _worst_cut(user: int, others: np.ndarray, surplus: Chain, scale: float, noise: float) -> Cut:

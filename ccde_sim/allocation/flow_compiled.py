@@ -1,4 +1,4 @@
-"""The functions of `flow`, compiled for 64-bit amounts."""
+"""The functions of `flow` and `partitions`, compiled for 64-bit amounts."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,7 +7,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import overload, register_jitable
 from numpy import int64
 
-from ccde_sim.allocation import flow
+from ccde_sim.allocation import flow, partitions
 from ccde_sim.core.jit import kernel
 
 
@@ -26,3 +26,4 @@ for step in (flow.release, flow.search, flow.push, flow.merge_reached, flow.comp
 
 saturate = kernel()(flow.saturate)
 walk_subsets = kernel()(flow.walk_subsets)
+truncate = kernel()(partitions.truncate)

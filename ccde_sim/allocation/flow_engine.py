@@ -1,13 +1,13 @@
 """The engine for packet sources: it sets up the flow network, and chooses how to run it."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from itertools import accumulate, chain
 from types import ModuleType
 
 import numpy as np
 
-from ccde_sim.allocation import flow
+from ccde_sim.allocation import flow, partitions
 from ccde_sim.allocation.engine import Bounds, Engine, Group, Saturation, alone
 from ccde_sim.sources.packet import PacketSource
 from ccde_sim.sources.source import Exact
@@ -22,6 +22,13 @@ def _compiled() -> ModuleType:
     return flow_compiled
 
 
+@lru_cache(16)
+def _layout(groups: tuple[Group, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """The groups' members in a row, and where each group ends."""
+    members = np.array([*chain.from_iterable(groups)], np.int64)
+    return members, np.array([0, *accumulate(map(len, groups))], np.int64)
+
+
 class FlowEngine(Engine):
     """Saturation by incremental max-flow."""
 
@@ -34,7 +41,7 @@ class FlowEngine(Engine):
         cls.cells_to_interpret = 20_000
 
     def __init__(self, source: PacketSource) -> None:
-        self._users, self._packets = source.matrix.shape
+        self._matrix, (self._users, self._packets) = source.matrix, source.matrix.shape
         # One more packet, which everyone holds, stands for a negative slack.
         cells = np.zeros((self._users, (self._packets // 64 + 1) * 64), bool)
         cells[:, : self._packets] = source.matrix
@@ -57,8 +64,7 @@ class FlowEngine(Engine):
     def _run(
         self, bounds: Bounds, groups: Sequence[Group], caps: Sequence[Exact], probes: np.ndarray
     ) -> tuple[list[Exact], list[int]]:
-        members = np.array([*chain.from_iterable(groups)], np.int64)
-        ends = np.array([0, *accumulate(map(len, groups))], np.int64)
+        members, ends = _layout(tuple(groups))
         while True:
             room, unbounded = self._room(bounds)
             limits: list[Exact] = [unbounded] * (len(groups) - len(caps))
@@ -102,6 +108,14 @@ class FlowEngine(Engine):
     def truncations(self, bounds: Bounds, users: Group) -> np.ndarray:
         room, _ = self._room(bounds)
         values = np.zeros(2 ** len(users), room.dtype)
+        if (
+            len(users) <= partitions.MOST_USERS
+            and bounds.scale * len(room) + abs(bounds.slack) < 2**56
+        ):
+            holders = (1 << np.arange(len(users))) @ self._matrix[list(users)]
+            interpreted = self._kernels(room, len(values)) is flow
+            (partitions if interpreted else _compiled()).truncate(holders, *bounds, values)
+            return values
         self._kernels(room, len(values)).walk_subsets(
             self._bits,
             np.array(users, np.int64),

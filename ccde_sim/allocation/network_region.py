@@ -114,7 +114,7 @@ class NetworkRegion:
 
     def tidy(self, value: float) -> float:
         """A result without the digits that are only the solver's noise."""
-        return round(float(value), 9 - int(np.log10(self._cuts.scale))) + 0.0
+        return self._cuts.tidy(value)
 
     def _budget(self, sum_rate: Typed) -> Number:
         budget = to_fraction(sum_rate, "sum_rate")

@@ -150,11 +150,8 @@ def lead_of(rows: np.ndarray, row: int, start: int, end: int) -> Any:
 def insert(state: State, own: Own, lead: int, message: int) -> Any:
     """Make `work` the row of the slot `lead`. Returns how many rows were multiplied."""
     work, basis, terms, new = state.work, state.basis, state.terms, own.first_row + own.rank
-    count, products, end = (
-        0,
-        int64(work[0, uint64(lead)] > 1),
-        basis.shape[1] - state.chunks.shape[1] + own.length,
-    )
+    count, products = 0, int64(work[0, uint64(lead)] > 1)
+    end = basis.shape[1] - state.chunks.shape[1] + own.length
     scale = state.inverses[work[0, uint64(lead)]] ^ 1  # v + (f + 1)·v is f·v.
     for row in range(own.first_row, new):
         count, multiplied = list_term(terms, count, row, basis[uint64(row), uint64(lead)])
@@ -168,10 +165,13 @@ def insert(state: State, own: Own, lead: int, message: int) -> Any:
                 load(basis, terms[term, 0], left), state.table, terms[term, 1], vector
             )
             store(basis, terms[term, 0], left, total)
+    following = lead_of(work, 0, lead + 1, own.unknowns)
+    alone = following >= own.unknowns
+    probe = uint64(lead if alone else following)  # One symbol shows that most rows are still open.
     for term in range(uint64(count)):
-        if lead_of(basis, terms[term, 0], 0, own.unknowns) >= own.unknowns:
-            own.status[own.columns[own.pivots[terms[term, 0] - own.first_row]]] = message
-    alone = lead_of(work, 0, lead + 1, own.unknowns) >= own.unknowns
+        changed = terms[term, 0]
+        if not basis[changed, probe] and lead_of(basis, changed, 0, own.unknowns) >= own.unknowns:
+            own.status[own.columns[own.pivots[changed - own.first_row]]] = message
     own.status[own.columns[uint64(lead)]] = message if alone else OPEN
     own.pivots[uint64(own.rank)], basis[uint64(new), uint64(lead)] = lead, 0
     return products

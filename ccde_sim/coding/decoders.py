@@ -215,12 +215,34 @@ class Decoders:
 
         `senders` may be an earlier state than this one.
         """
-        news = np.zeros((len(self.short), self.users, self.users), bool)
+        news = np.empty((len(self.short), self.users, self.users), bool)
         if self._covered is None:
-            self._covered = _copied(np.broadcast_to(np.int64(-1), news.shape))
+            self._covered = scratch(1, news.size, np.dtype(np.int64)).reshape(news.shape)
+            self._covered.fill(-1)
         row = np.empty((1, self.columns), self.field.dtype)
         kernels.find_news((senders or self)._state, self._state, self._covered, row, news)
         return news
+
+    def rehearse(
+        self,
+        senders: "Decoders",
+        news: np.ndarray,
+        sender: int,
+        meant: np.ndarray,
+        hears: np.ndarray,
+        first_key: int,
+    ) -> np.ndarray:
+        """Hear a random message with as many chunks as the users that it is `meant` for can use.
+
+        `news` is this copy's news from `senders`, and stays so. Returns the generations of the
+        chunks, less those that were useless although such a user `hears`.
+        """
+        lists = np.zeros((2, self.split * len(self.short)), np.int64)
+        states, row = (senders._state, self._state), np.empty((1, self.columns), self.field.dtype)
+        count = kernels.rehearse(
+            *states, self._covered, news, sender, meant, hears, np.uint64(first_key), row, lists
+        )
+        return lists[0, :count]
 
     def differs(self) -> np.ndarray:
         """Which users decoded a generation into other symbols than the originals."""

@@ -23,6 +23,18 @@ from ccde_sim.coding.simd import LANES, load, store
 from ccde_sim.core.jit import kernel
 
 
+@step
+def _draw_row(state: State, own: Own, key: uint64, row: np.ndarray) -> tuple[int, int]:
+    """Make a random row that the user knows, unless the key is 0. Returns as `reduce_row` does."""
+    for column in range(uint64(len(row) if key else 0)):
+        row[column] = random_symbol(key, column, len(state.inverses)) * (own.status[column] != FREE)
+    clear(state.work)
+    counts = reduce_row(state, own, row)
+    for slot in range(uint64(own.unknowns if key else 0)):
+        row[own.columns[slot]] ^= state.work[0, slot]
+    return counts
+
+
 @kernel(simd, decoder_steps, allocates=False)
 def encode(
     state: State,
@@ -34,18 +46,12 @@ def encode(
     multiplied: np.ndarray,
 ) -> None:
     """See `Decoders.encode`."""
-    work, order = state.work, len(state.inverses)
+    work = state.work
     start = work.shape[1] - payloads.shape[1]
     for which in range(len(rows)):
         own, row = own_part(state, generations[which], senders[which]), rows[which]
-        key = keys[which]
-        for column in range(uint64(len(row) if key else 0)):
-            row[column] = random_symbol(key, column, order) * (own.status[column] != FREE)
-        clear(work)
-        learned, products = reduce_row(state, own, row)
-        for slot in range(uint64(own.unknowns if key else 0)):
-            row[own.columns[slot]] ^= work[0, slot]
-        if not key and lead_of(work, 0, 0, own.unknowns) < own.unknowns:
+        learned, products = _draw_row(state, own, keys[which], row)
+        if not keys[which] and lead_of(work, 0, 0, own.unknowns) < own.unknowns:
             multiplied[which] = -1
             continue
         multiplied[which] = products * own.unknowns
@@ -120,9 +126,9 @@ def find_news(
     for generation in range(len(news)):
         for user in range(news.shape[1]):
             short, own = receivers.short[generation, user], own_part(receivers, generation, user)
-            for sender in range(news.shape[1] if short else 0):
-                lacks = senders.short[generation, sender]
-                if sender == user or covered[generation, sender, user] == lacks:
+            for sender in range(news.shape[1]):
+                lacks, news[generation, sender, user] = senders.short[generation, sender], False
+                if not short or sender == user or covered[generation, sender, user] == lacks:
                     continue
                 if lacks < short or _knows_more(
                     senders, own_part(senders, generation, sender), receivers, own, row
@@ -130,6 +136,52 @@ def find_news(
                     news[generation, sender, user] = True
                 else:
                     covered[generation, sender, user] = lacks
+
+
+@kernel(simd, decoder_steps, allocates=False)
+def rehearse(
+    now: State,
+    then: State,
+    covered: np.ndarray,
+    news: np.ndarray,
+    sender: int,
+    meant: np.ndarray,
+    hears: np.ndarray,
+    first_key: uint64,
+    row: np.ndarray,
+    lists: np.ndarray,
+) -> int:
+    """See `Decoders.rehearse`. Returns how many generations it put in the first of the `lists`."""
+    chosen, needs, split = lists[0], lists[1], lists.shape[1]
+    count, kept, most, heard = 0, 0, 0, False
+    for generation in range(len(news)):
+        for user in range(len(meant)):
+            if meant[user] and news[generation, sender, user]:
+                needs[generation] = max(needs[generation], then.short[generation, user])
+                most, heard = max(most, needs[generation]), heard or hears[user]
+    # A chunk of each generation in turn, so that all advance together.
+    for layer in range(min(most, split)):
+        for generation in range(len(news)):
+            if layer < needs[generation] and count < split:
+                chosen[count] = generation
+                count += 1
+    for place in range(count):
+        generation, useful = chosen[place], False
+        _draw_row(now, own_part(now, generation, sender), first_key + uint64(place), row[0])
+        for user in range(len(hears)):
+            if hears[user] and then.short[generation, user]:
+                own = own_part(then, generation, user)
+                clear(then.work)
+                reduce_row(then, own, row[0])
+                lead = lead_of(then.work, 0, 0, own.unknowns)
+                if lead < own.unknowns:
+                    insert(then, own, lead, 1)
+                    then.short[generation, user] -= 1
+                    useful = True
+        chosen[kept] = generation
+        kept += useful or not heard
+    find_news(now, then, covered, row, news)
+    return kept
 
 
 @kernel(simd, decoder_steps, allocates=False)

@@ -74,7 +74,8 @@ def kernel(
 ) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Decorator that compiles a function. `uses` are the other modules whose code it calls.
 
-    One that `allocates` nothing need not count references, which saves much of its time.
+    One that `allocates` nothing need not count references, which saves much of its time. One
+    that does allocate must not take arrays from steps that count none.
     """
     # Numba's cache watches only the function's own file, so the others go into its name.
     stamp = zlib.crc32(b"".join(Path(inspect.getfile(module)).read_bytes() for module in uses))

@@ -73,9 +73,14 @@ class Round(NamedTuple):
     payloads: np.ndarray
 
 
+def first_key(seed: int) -> int:
+    """The key of a message's first chunk. The others count up from it."""
+    return (int(seed) << 32) + 1
+
+
 def chunk_keys(seed: int, count: int) -> np.ndarray:
     """The keys from which the rows of a message's chunks follow."""
-    return np.arange((seed << 32) + 1, (seed << 32) + 1 + count, dtype=np.uint64)
+    return np.arange(first_key(seed), first_key(seed) + count, dtype=np.uint64)
 
 
 def messages_of(chunks: Chunks) -> tuple[list[int], list[int]]:
@@ -170,16 +175,15 @@ class Packer:
                 labels.append(self._write_row(send, rows[start]))
         senders = [_position(send.sender, decoders.users, "sender") for send in sends]
         instant = np.array([send.instant for send in sends], bool)
-        return Round(
-            senders, edges, labels, seeds, instant, np.concatenate(places), keys, rows, payloads
-        )
+        generations = _positions(np.concatenate(places), len(decoders.short), "generation")
+        return Round(senders, edges, labels, seeds, instant, generations, keys, rows, payloads)
 
     def _generations(self, send: Send) -> np.ndarray:
         if send.generations is None:
             return self._whole_packet
         if not 0 < len(send.generations) <= self._split:
             raise InputError(f"a message holds from 1 to {self._split} chunks")
-        return _positions(send.generations, len(self._decoders.short), "generation")
+        return send.generations
 
     def _write_row(self, send: Send, row: np.ndarray) -> int:
         """Fill in a given combination, and return the bytes that it takes to name it."""
@@ -209,8 +213,9 @@ def _position(value: Any, count: int, what: str) -> int:
 
 def _positions(values: Any, count: int, what: str) -> np.ndarray:
     given = np.asarray(values)
-    if given.ndim != 1 or (
-        len(given) and (given.dtype.kind not in "iu" or given.min() < 0 or given.max() >= count)
-    ):
-        raise InputError(f"each {what} is a position from 0 to {count - 1}, got {shown(values)}")
-    return np.require(given, np.int64, ["C", "W"])
+    if given.ndim == 1 and (given.dtype.kind in "iu" or not len(given)):
+        positions = given.astype(np.int64)
+        # As unsigned numbers, negative ones are too large as well.
+        if not np.count_nonzero(positions.view(np.uint64) >= count):
+            return positions
+    raise InputError(f"each {what} is a position from 0 to {count - 1}, got {shown(values)}")

@@ -89,6 +89,9 @@ class Tally:
         parts = []
         for record in self._exchange.records:
             shape = (*record.status.shape[:2], len(record.batch.packets), record.batch.split)
+            if shape[0] == shape[3] == 1:
+                parts.append(np.maximum(record.status[0], -1))
+                continue
             status = record.status.reshape(shape)
             parts.append(np.where(status.min(axis=(0, 3)) < 0, -1, status.max(axis=(0, 3))))
         return np.concatenate(parts, axis=1)[self._exchange.settings.wants]
@@ -98,7 +101,7 @@ class Tally:
         numbers = self.decoded_at[self.decoded_at > 0]
         if not len(numbers):
             return np.nan if (self.decoded_at < 0).any() else 0.0
-        return float(self.ends_ns[numbers - 1].mean()) / 1e9
+        return float(np.add.reduce(self.ends_ns[numbers - 1], dtype=float)) / len(numbers) / 1e9
 
     def decoding_delay(self) -> float:
         """The mean number of messages that a user heard in vain, while it still lacked packets."""

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from ccde_sim.coding.decoders import Decoders
+from ccde_sim.core.errors import InputError
 from ccde_sim.links.channel import Channel
 from ccde_sim.network.medium import Medium
-from ccde_sim.network.sends import Send, chunk_keys
+from ccde_sim.network.sends import Send, first_key
 from ccde_sim.network.settings import Settings
 from ccde_sim.sources.source import Source
 
@@ -64,7 +65,7 @@ class Net:
     @property
     def done(self) -> bool:
         """Whether every user that wants the file, and is still alive, has it."""
-        return not (self._decoders.short @ (self.wants & self._medium.alive)).any()
+        return not np.count_nonzero(self._decoders.short @ (self.wants & self._medium.alive))
 
     @property
     def decoded(self) -> np.ndarray:
@@ -127,12 +128,12 @@ class Forecast:
     def __init__(self, decoders: Decoders, sent: np.ndarray) -> None:
         self._now, self._then, self.sent = decoders, decoders.without_payloads(), sent
         self._split = decoders.split * len(decoders.short)
+        self._news = self._then.news(decoders)
         self._look()
 
     def _look(self) -> None:
-        self._news = self._then.news(self._now)
         self.has_news: np.ndarray = np.logical_or.reduce(self._news)
-        self.lacking = self._then.short.sum(axis=0) / self._split
+        self.lacking = np.add.reduce(self._then.short) / self._split
 
     def send(self, sender: int, meant: np.ndarray, hear: np.ndarray, seed: int) -> Send | None:
         """A message with as many chunks as the users that it is `meant` for can use.
@@ -140,17 +141,11 @@ class Forecast:
         The forecast goes on as if those that `hear` had received it. None if it brings them
         nothing, as can happen by chance in a small field.
         """
-        now, then = self._now, self._then
-        needs = (then.short * (self._news[:, sender] & meant)).max(axis=1)
-        # A chunk of each generation in turn, so that all advance together.
-        generations = (np.arange(self._split)[:, None] < needs).nonzero()[1][: self._split].copy()
-        count, (rows, payloads) = len(generations), then.blank(len(generations))
-        now.encode(generations, np.full(count, sender), chunk_keys(seed, count), rows, payloads)
-        useful = then.hear(
-            generations, np.zeros(count, np.int64), rows, payloads, hear[None]
-        ).useful
-        if (hear & meant & self.has_news[sender]).any():
-            generations = generations[useful]
+        meant, hear, users = np.array(meant, bool), np.array(hear, bool), len(self.sent)
+        if not meant.shape == hear.shape == (users,):
+            raise InputError(f"meant and hear each need a yes or no for all {users} users")
+        position, key = range(users)[sender], first_key(seed)
+        generations = self._then.rehearse(self._now, self._news, position, meant, hear, key)
         self.sent[sender] += len(generations) / self._split
         self._look()
         return Send(sender, seed=seed, generations=generations) if len(generations) else None

@@ -60,13 +60,13 @@ def _gains(net: Net, view: View, routes: Routes) -> tuple[np.ndarray, np.ndarray
         relays = routes.relays(news[:, users], users)
         planned = (net.lacking - view.lacking)[relays]
         np.maximum.at(needs, relays, (needs[users] - planned) * ~net.wants[relays])
-    meant = routes.fair(news) & (needs > 0)
-    return (news * routes.delivery) @ needs * meant.any(axis=1), meant
+    fair, needy = routes.fair(news), needs > 0
+    return (news * routes.delivery) @ needs * (fair @ needy), fair & needy
 
 
 def _single(net: Net, choose: Choice, routes: Routes) -> list[Send]:
     gain, meant = _gains(net, net, routes)
-    if not gain.any():
+    if not np.count_nonzero(gain):
         return []
     sender = choose(gain, net)
     return [Send(sender)] * routes.repeats(sender, meant[sender])
@@ -86,7 +86,7 @@ def _round(
     most = 0.0
     while True:
         gain, meant = _gains(net, forecast, routes)
-        if not gain.any():
+        if not np.count_nonzero(gain):
             return sends
         sender, draws = choose(gain, forecast), rng.random(len(gain) + 1)
         if caps is not None and forecast.sent[sender] + 1 > caps[sender]:

@@ -38,14 +38,16 @@ def _repairer(net: Net, code: Code, repair: str, weights: Sequence[Fraction] | N
 
     def most_willing(gain: np.ndarray, view: View) -> int:
         # The neediest users set the pace, and gain nothing from their own frames, so they rest.
-        lacking = view.lacking
-        worth, resting = gain, lacking == lacking.max()
+        lacking = view.lacking.tolist()
+        most = max(lacking)
+        worth, resting = gain.tolist(), [own == most for own in lacking]
         if repair == "own":  # These rules rest just one user, and overlook what the others lack.
-            worth = (gain + delivery * lacking) * (gain > 0)
-            resting = np.arange(len(gain)) == lacking.argmax()
-        able = worth >= _NEARLY_BEST * worth.max()
-        able = able & ~resting if (able & ~resting).any() else able
-        return int(np.where(able, reluctance(view.sent), np.inf).argmin())
+            worth = ((gain + delivery * lacking) * (gain > 0)).tolist()
+            resting = (np.arange(len(gain)) == resting.index(True)).tolist()
+        enough = _NEARLY_BEST * max(worth)
+        able = [user for user, own in enumerate(worth) if own >= enough]
+        rested = [user for user in able if not resting[user]]
+        return min(rested or able, key=reluctance(view.sent).tolist().__getitem__)
 
     return most_willing
 

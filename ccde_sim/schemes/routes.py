@@ -26,7 +26,9 @@ class Routes:
         senders = self._alive if senders is None else senders & self._alive
         self.delivery = (1 - net.loss) * senders[:, None] * self._alive
         np.fill_diagonal(self.delivery, 0)
-        uneven = self.delivery[self.delivery > 0].min(initial=1) < _POOR * self.delivery.max()
+        self._linked = self.delivery > 0
+        worst, best = self.delivery[self._linked].min(initial=1), self.delivery.max()
+        uneven, self._all_fair = worst < _POOR * best, worst >= FAIR * best
         kept = self.delivery >= _POOR * widest_paths(self.delivery) if uneven else True
         self.worthwhile = self.delivery * kept
         self.relayed = int(np.count_nonzero(self.worthwhile)) < len(senders) * (len(senders) - 1)
@@ -51,6 +53,8 @@ class Routes:
 
     def fair(self, has_news: np.ndarray) -> np.ndarray:
         """By sender and receiver, and any further axes: whether the sender should serve it."""
+        if self._all_fair:
+            return (has_news.T & self._linked.T).T
         offers = (has_news.T * self.worthwhile.T).T
         return (offers > 0) & (offers >= FAIR * offers.max(axis=0))
 
