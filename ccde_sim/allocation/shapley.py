@@ -2,7 +2,9 @@
 
 import math
 from fractions import Fraction
+from functools import lru_cache
 from itertools import permutations
+from operator import mul
 
 import numpy as np
 
@@ -99,18 +101,25 @@ def _exact(engine: Engine, bounds: Bounds, block: Group) -> list[Fraction]:
     values = engine.truncations(bounds, block)
     if values.dtype != object and int(values.max()) << count >= 2**63:
         values = values.astype(object)
-    sizes = np.zeros(1, np.int8)
-    for _ in block:
-        sizes = np.concatenate([sizes, sizes + 1])
-    means = []
+    if count == 1:
+        return [Fraction(int(values[1]))]
+    sizes, means = _sizes(count - 1), []
+    orders = [math.factorial(size) * math.factorial(count - 1 - size) for size in range(count)]
     for position in range(count):
         pairs = values.reshape(-1, 2, 2**position)
         gains = np.zeros(count, values.dtype)
-        np.add.at(gains, sizes[: len(sizes) // 2], (pairs[:, 1] - pairs[:, 0]).ravel())
-        orders = (math.factorial(size) * math.factorial(count - 1 - size) for size in range(count))
-        total = sum(ways * gain for ways, gain in zip(orders, gains.tolist()))
-        means.append(Fraction(total, math.factorial(count)))
+        np.add.at(gains, sizes, (pairs[:, 1] - pairs[:, 0]).ravel())
+        means.append(Fraction(sum(map(mul, orders, gains.tolist())), math.factorial(count)))
     return means
+
+
+@lru_cache(4)
+def _sizes(count: int) -> np.ndarray:
+    """The size of each subset of so many users, by bit mask."""
+    sizes = np.zeros(1, np.int8)
+    for _ in range(count):
+        sizes = np.concatenate([sizes, sizes + 1])
+    return sizes
 
 
 def _sampled(

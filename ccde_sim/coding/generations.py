@@ -30,6 +30,8 @@ def share_time(region: RateRegion, bounds: Bounds, chunks: Counts, count: int) -
         pool[kept] += copies
         if kept != dealt:
             homeless = [left + copies * (a - b) for left, a, b in zip(homeless, dealt, kept)]
+    if not any(homeless):
+        return dict(pool)
 
     tight_sets = cache(lambda counts: region.engine.tight_sets(bounds, counts))
     for user, left in enumerate(homeless):

@@ -1,5 +1,6 @@
 """Working arrays for decoders: in memory, or in a temporary file if they would crowd it."""
 
+import ctypes
 import mmap
 import shutil
 import tempfile
@@ -18,8 +19,8 @@ def scratch(rows: int, length: int, dtype: np.dtype) -> np.ndarray:
     if size > _ALWAYS_IN_MEMORY and 4 * size > limits.memory_bytes():
         return _on_disk(size).view(dtype).reshape(rows, length)
     raw = np.empty(size + 64, np.uint8)
-    start = -raw.__array_interface__["data"][0] % 64
-    return raw[start : start + size].view(dtype).reshape(rows, length)
+    address = ctypes.addressof(ctypes.c_char.from_buffer(raw.data))
+    return np.ndarray((rows, length), dtype, raw.data, -address % 64)
 
 
 def _on_disk(size: int) -> np.ndarray:

@@ -45,6 +45,17 @@ class Draws:
         key = (*place, zlib.crc32(purpose.encode()))
         return np.random.default_rng(np.random.SeedSequence(self._scenario.seed, spawn_key=key))
 
+    def rewound(self, purpose: str, exchange: int) -> np.random.Generator:
+        """The same stream, but quicker: whoever had it before must have finished with it."""
+
+        def fresh() -> tuple[np.random.Generator, Any]:
+            rng = self.rng(purpose, exchange)
+            return rng, rng.bit_generator.state
+
+        rng, start = self._once(("stream", purpose, exchange), fresh)
+        rng.bit_generator.state = start
+        return rng
+
     def instance(self, point: Point, exchange: int) -> Instance:
         """The drawn instance, with the scenario's keys in place of its own."""
         return self._once((point.identity, exchange), lambda: self._with_keys(point, exchange))

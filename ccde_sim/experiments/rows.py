@@ -60,7 +60,7 @@ def _lifetime_row(trial: Trial, policy: str) -> dict[str, Any]:
     first = last = next(steps)
     for last in steps:  # noqa: B007
         count += 1
-    charged = bool(last.run and last.run.columns["battery_left_j"].all())
+    charged = bool(last.run and last.run.totals["battery_left_j"].all())
     if last.run and (last.run.omniscient or not charged):
         return rows_of([trial], policy, [first], Life(count - (not charged), charged))[0]
     ending = last.run.outcome if last.run else last.failure
@@ -105,8 +105,8 @@ def _by_user(step: Step, allocation: Allocation | None) -> dict[str, Any]:
         row["rate"] = [truediv(*rate.as_integer_ratio()) for rate in allocation.rates]
         row["rate_exact"] = list(map(number_text, allocation.rates))
     if run:
-        row["user_energy_j"] = run.columns["energy_j"].tolist()
-        row |= {key: run.columns[key].tolist() for key in ("chunks_lacking", "sent")}
+        row["user_energy_j"] = run.totals["energy_j"].tolist()
+        row |= {key: run.totals[key].tolist() for key in ("chunks_lacking", "sent")}
     elif step.failure:
         row["omniscient"] = False
     return row
@@ -117,7 +117,7 @@ def _as_sent(step: Step) -> Allocation | None:
     run, region = step.run, step.region
     if not (run and run.omniscient and run.lossless and isinstance(region, RateRegion)):
         return None
-    rates = tuple(map(Fraction, run.columns["sent"].tolist()))
+    rates = tuple(map(Fraction, run.totals["sent"].tolist()))
     return Allocation(region.with_sum_rate(sum(rates)), rates, run.name, check=False)
 
 

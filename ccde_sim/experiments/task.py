@@ -22,6 +22,7 @@ from ccde_sim.scenario.scenario import Scenario
 # From each of these trial numbers on, blocks have this size. Small ones first show early results.
 _BLOCK_SIZES = {0: 2, 2: 3, 5: 5, 10: 10, 50: 25, 200: 50, 1000: 250, 10_000: 1000}
 _TOGETHER, _SMALL_BYTES = 25, 2**21
+_WORTH_ZSTD = 250  # Rows. It is slow to start, and saves little on fewer.
 _LIBRARIES = ("ccde-sim", "numpy", "numba", "simpy", "pyarrow", "highspy")
 
 
@@ -85,7 +86,8 @@ def part_bytes(table: pa.Table, stamp: Mapping[str, Any]) -> bytes:
     """Rows as a Parquet file that says where they are from."""
     sink = pa.BufferOutputStream()
     stamped = table.replace_schema_metadata({"ccde": json.dumps(stamp)})
-    pq.write_table(stamped, sink, compression="zstd", write_statistics=False, use_dictionary=False)
+    codec = "zstd" if len(table) >= _WORTH_ZSTD else "snappy"
+    pq.write_table(stamped, sink, compression=codec, write_statistics=False, use_dictionary=False)
     return sink.getvalue().to_pybytes()
 
 

@@ -98,7 +98,7 @@ class Trial:
         from ccde_sim.schemes.simulation import simulate
 
         if isinstance(what, Plan):
-            what = build_code(what, point["field_bits"], self._draws.rng("code", exchange))
+            what = build_code(what, point["field_bits"], self._draws.rewound("code", exchange))
             yield step
         if step.plan:  # A baseline's code goes on by its own scheme.
             options: dict[str, Any] = {"repair": "own" if what.scheme else point["repair"]}
@@ -106,7 +106,7 @@ class Trial:
             options = {key: point[key] for key in ("field_bits", "batch")}
         run = simulate(
             what,
-            seed=self._draws.rng("network", exchange),
+            seed=self._draws.rewound("network", exchange),
             source=None if step.allocation else step.region,
             links=step.instance.links,
             helpers=step.instance.helpers,
@@ -123,9 +123,9 @@ class Trial:
         for exchange in range(self.scenario.seen_by(policy, self.point)["max_exchanges"]):
             *_, step = self.stages(policy, True, exchange, charges)
             yield step
-            if not (step.run and step.run.omniscient and step.run.columns["battery_left_j"].all()):
+            if not (step.run and step.run.omniscient and step.run.totals["battery_left_j"].all()):
                 return
-            charges = tuple(map(Fraction, map(repr, step.run.columns["battery_left_j"].tolist())))
+            charges = tuple(map(Fraction, map(repr, step.run.totals["battery_left_j"].tolist())))
 
 
 def _bound(scheme: Callable[..., Any], context: Context) -> Callable[..., Any]:

@@ -69,7 +69,7 @@ class Channel:
         self.loss = 1 - delivery * (
             1 - (extra.mean_loss if isinstance(extra, GilbertElliott) else extra)
         )
-        np.fill_diagonal(self.loss, 0)
+        self.loss.flat[:: users + 1] = 0
         self.loss.flags.writeable = False
         self.perfect = not np.count_nonzero(self.loss)
         self.certain = self.perfect or not np.count_nonzero(self.loss % 1)

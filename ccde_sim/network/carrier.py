@@ -46,6 +46,7 @@ class Carrier:
     def __post_init__(self) -> None:
         decoders, cutting = self.decoders, self.cutting
         self._scale, self._symbol_bytes = self.split // cutting.split, decoders.field.dtype.itemsize
+        self._chunk_bytes = cutting.chunk_bytes
         most_symbols = (
             2 * (decoders.columns + 1) * (decoders.columns + cutting.width) * cutting.split
         )
@@ -62,7 +63,7 @@ class Carrier:
             return False
         senders, sizes = messages_of(chunks)
         amounts = [size * self._scale for size in sizes]
-        payload_bytes = [size * self.cutting.chunk_bytes for size in sizes]
+        payload_bytes = [size * self._chunk_bytes for size in sizes]
         messages = medium.schedule(
             "plan", number, senders, amounts, payload_bytes, [None] * len(sizes)
         )
@@ -98,7 +99,7 @@ class Carrier:
         late = self._late(round, owners, work)
         arrives, start, gained = self.channel.arrivals(senders), 0, False
         payload_bytes = [
-            n * self.cutting.chunk_bytes + label for n, label in zip(sizes, round.label_bytes)
+            n * self._chunk_bytes + label for n, label in zip(sizes, round.label_bytes)
         ]
         while start < count:
             if not medium.alive[round.senders[start]]:
@@ -204,8 +205,10 @@ class Carrier:
         """Log messages, with what the decoders counted in this batch's chunks and in symbols."""
         gained, multiplied = gained * self._scale, multiplied * self._symbol_bytes
         self.medium.record(messages, Audience(awake, waking_ns, received, gained, multiplied))
+        totals = self.totals.tolist()
         for message in messages:
-            self.totals[message.sender] += message.chunks * message.complete
+            totals[message.sender] += message.chunks * message.complete
+        self.totals[:] = totals
 
     def _tampered(self, payloads: np.ndarray) -> bool:
         """Let the user's function change a message's chunks. False if it drops the message."""

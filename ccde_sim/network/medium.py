@@ -35,6 +35,24 @@ class Message(NamedTuple):
         return self.start_ns + self.gap_ns + self.air_ns
 
 
+class Log(NamedTuple):
+    """Some fields of messages, as arrays."""
+
+    senders: np.ndarray
+    chunks: np.ndarray
+    payload_bytes: np.ndarray
+    frames: np.ndarray
+    start_ns: np.ndarray
+    gap_ns: np.ndarray
+    air_ns: np.ndarray
+    complete: np.ndarray
+
+    @classmethod
+    def of(cls, messages: list[Message]) -> "Log":
+        _, _, *numbers, _, complete = zip(*messages) if messages else [()] * len(Message._fields)
+        return cls(*np.array([*numbers, complete], np.int64))
+
+
 class Audience(NamedTuple):
     """By message and user. `gained` is in chunks, and `multiplied` in bytes."""
 
@@ -77,9 +95,8 @@ class Medium:
         for sender, count, size, seed in zip(senders, chunks, sizes, seeds):
             frames, gap, air = radio.timing(size)
             gap += radio.repeat_ns if sender == last else 0
-            messages.append(
-                Message(kind, round, sender, count, size, frames, start, gap, air, seed)
-            )
+            fields = kind, round, sender, count, size, frames, start, gap, air, seed, True
+            messages.append(tuple.__new__(Message, fields))  # Thrice as fast as Message(...).
             start, last = start + gap + air, sender
         return messages
 
@@ -162,10 +179,10 @@ class Medium:
         parts = self._audiences[first:] or [Audience(*[nobody] * len(Audience._fields))]
         return parts[0] if len(parts) == 1 else Audience(*map(np.concatenate, zip(*parts)))
 
-    def seconds(self, messages: list[Message], audience: Audience) -> np.ndarray:
+    def seconds(self, log: Log, audience: Audience) -> np.ndarray:
         """By state, message and user: the time spent."""
-        times = np.array([(m.sender, m.start_ns, m.gap_ns, m.air_ns) for m in messages], float)
-        sender, start, gap, air = times.reshape(-1, 4).T[:, :, None]
+        times = np.array([log.senders, log.start_ns, log.gap_ns, log.air_ns], float)
+        sender, start, gap, air = times[:, :, None]
         lived = np.clip(self.died_ns - start, 0, gap + air) if self.deaths else gap + air
         awake, sends = audience.awake, sender == np.arange(len(self.alive))
         first = np.minimum(np.where(awake, gap, audience.waking_ns), lived)
@@ -188,7 +205,7 @@ class Medium:
         """Each battery's charge now."""
         if messages := self.messages[self._counted[0] :]:
             audience = self.audience(self._counted[1])
-            spent = self.joules(self.seconds(messages, audience), audience).sum(axis=0)
+            spent = self.joules(self.seconds(Log.of(messages), audience), audience).sum(axis=0)
             self._left = np.maximum(0, self._left - spent)
             self._counted = len(self.messages), len(self._audiences)
         return self._left * self.alive

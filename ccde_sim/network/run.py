@@ -75,8 +75,7 @@ class Run:
     @property
     def air_bytes(self) -> int:
         """All that went on the air: payloads, what names them, headers and reports."""
-        header = self.radio.header_bytes
-        return sum(m.payload_bytes + m.frames * header for m in self._tally.messages if m.air_ns)
+        return self._tally.air_bytes()
 
     @cached_property
     def bound(self) -> float:
@@ -128,6 +127,11 @@ class Run:
         if packets is None:
             raise InputError(f"user {shown(user)} did not decode the file, so it has no key")
         return key_bytes(self._exchange.records, self._exchange.field, packets)
+
+    @property
+    def totals(self) -> dict[str, np.ndarray]:
+        """The few `columns` that a sweep's metrics read, which are quicker to add up."""
+        return self._tally.totals
 
     @cached_property
     def columns(self) -> dict[str, np.ndarray]:

@@ -5,6 +5,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from ccde_sim.network.exchange import Exchange
+from ccde_sim.network.medium import Log
 from ccde_sim.network.radio import RECEIVE, SLEEP, TRANSMIT, WAIT, WAKE
 
 _KINDS = {"plan": 0, "data": 0, "report": 1, "repair": 2}
@@ -16,14 +17,11 @@ class Tally:
     def __init__(self, exchange: Exchange) -> None:
         self._exchange, medium = exchange, exchange.medium
         self.messages, self.audience = medium.messages, medium.audience()
-        self.seconds = medium.seconds(self.messages, self.audience)
+        self._log = log = Log.of(self.messages)
+        self.seconds = medium.seconds(log, self.audience)
         self.joules = medium.joules(self.seconds, self.audience)
-        fields = [
-            (_KINDS[m.kind], m.sender, m.chunks, m.frames, m.complete, m.end_ns)
-            for m in self.messages
-        ]
-        table = np.array(fields, np.int64).reshape(-1, 6).T
-        self._kinds, self.senders, self._chunks, self._frames, self._complete, self.ends_ns = table
+        self.senders, self.ends_ns = log.senders, log.start_ns + log.gap_ns + log.air_ns
+        self._kinds = np.array([_KINDS[message.kind] for message in self.messages], np.int64)
 
     @cached_property
     def short(self) -> np.ndarray:
@@ -32,14 +30,41 @@ class Tally:
         parts = (r.short.sum(axis=0) * (split // r.cutting.split) for r in self._exchange.records)
         return reduce(np.add, parts)
 
+    def air_bytes(self) -> int:
+        """The payloads and headers of the messages that began."""
+        log, header = self._log, self._exchange.medium.radio.header_bytes
+        return int((log.payload_bytes + log.frames * header) @ (log.air_ns > 0))
+
+    @cached_property
+    def totals(self) -> dict[str, np.ndarray]:
+        """See `Run.totals`."""
+        exchange, settings, log = self._exchange, self._exchange.settings, self._log
+        energy = np.minimum(self.joules.sum(axis=0), settings.charges)
+        repair_chunks, repair_j = np.zeros(len(energy), np.int64), np.zeros(len(energy))
+        if exchange.repair_rounds:
+            np.add.at(repair_chunks, log.senders, log.chunks * log.complete * (self._kinds == 2))
+            repair_j = (self._kinds > 0) @ self.joules
+        multiplied = self.audience.multiplied.sum(axis=0)
+        return {
+            "energy_j": energy,
+            "battery_left_j": (settings.charges - energy) * exchange.medium.alive,
+            "repair_chunks_sent": repair_chunks,
+            "repair_j": repair_j,
+            "chunks_lacking": self.short,
+            "sent": exchange.sent / exchange.split,
+            "bytes_multiplied": multiplied,
+            "compute_j": multiplied * settings.joules_per_byte,
+        }
+
     def columns(self) -> dict[str, np.ndarray]:
         """The columns of `Run.users`."""
         exchange, settings = self._exchange, self._exchange.settings
         users, medium = np.arange(len(settings.wants)), exchange.medium
-        of_kind = (self._kinds == np.arange(3)[:, None]) * self._complete
+        log, totals = self._log, self.totals
+        of_kind = (self._kinds == np.arange(3)[:, None]) * log.complete
         own = self.senders[:, None] == users
-        chunks, frames = (of_kind * self._chunks) @ own, (of_kind * self._frames) @ own
-        received = (of_kind * self._frames) @ self.audience.received
+        chunks, frames = (of_kind * log.chunks) @ own, (of_kind * log.frames) @ own
+        received = (of_kind * log.frames) @ self.audience.received
         # Waiting counts as receiving where the idle state cannot hear. Waking counts as idle.
         spent, hears = self.seconds.sum(axis=1), np.array([r.idle_hears for r in settings.radios])
         seconds, joules = (
@@ -52,11 +77,8 @@ class Tally:
             for part in (spent, spent * medium.watts)
         )
         states = ("transmit", "receive", "idle", "sleep")
-        multiplied = self.audience.multiplied.sum(axis=0)
-        energy = np.minimum(self.joules.sum(axis=0), settings.charges)
         decoded = self.short == 0
         decoded[[user for record in exchange.records for user in record.garbled]] = False
-        repairing = (self._kinds > 0) & (exchange.repair_rounds > 0)
         return {
             "user": np.array(exchange.source.users, object),
             "decoded": decoded,
@@ -64,19 +86,14 @@ class Tally:
             "frames_sent": frames[0],
             "frames_received": received[0],
             **{f"{state}_j": row for state, row in zip(states, joules)},
-            "energy_j": energy,
-            "battery_left_j": (settings.charges - energy) * medium.alive,
+            **{name: totals[name] for name in ("energy_j", "battery_left_j")},
             **{f"{state}_s": row for state, row in zip(states, seconds)},
             "off_s": np.maximum(0, medium.now_ns - medium.died_ns) / 1e9,
             "reports_sent": of_kind[1] @ own,
-            "repair_chunks_sent": chunks[2],
+            "repair_chunks_sent": totals["repair_chunks_sent"],
             "repair_frames_sent": frames[2],
             "repair_frames_received": received[2],
-            "repair_j": repairing @ self.joules,
-            "chunks_lacking": self.short,
-            "sent": exchange.sent / exchange.split,
-            "bytes_multiplied": multiplied,
-            "compute_j": multiplied * settings.joules_per_byte,
+            **totals,  # The others, in their order.
             "helper": ~settings.wants,
         }
 
@@ -106,7 +123,7 @@ class Tally:
     def decoding_delay(self) -> float:
         """The mean number of messages that a user heard in vain, while it still lacked packets."""
         at, count = self.decoded_at, len(self.messages)
-        last = np.where(at.min(axis=1, initial=0) < 0, count, at.max(axis=1, initial=0))
+        last = np.where(at < 0, count, at).max(axis=1, initial=0)
         in_vain = np.zeros((len(at), count + 2), bool)
         in_vain[:, 1:-1] = self.audience.received.T[self._exchange.settings.wants] & (
             self._kinds != 1

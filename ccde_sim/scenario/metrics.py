@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-
 from ccde_sim.allocation import fairness
 from ccde_sim.allocation.allocation import Allocation
 from ccde_sim.allocation.network_region import Region
@@ -88,11 +86,11 @@ def require_measurable(name: str, own: Metric, simulate: bool) -> None:
 
 
 def _evenness(column: str) -> Function:
-    return lambda run: fairness.jain_of(run.columns[column].tolist())
+    return lambda run: fairness.jain_of(run.totals[column].tolist())
 
 
 def _largest(column: str) -> Function:
-    return lambda run: max(run.columns[column].tolist())
+    return lambda run: max(run.totals[column].tolist())
 
 
 def _bound_ratio(region: Region) -> float:
@@ -119,7 +117,7 @@ def _extra_percent(run: "Run") -> float:
 
 
 def _total(column: str) -> Function:
-    return lambda run: np.add.reduce(run.columns[column])
+    return lambda run: run.totals[column].sum()
 
 
 METRICS = {
@@ -146,7 +144,7 @@ METRICS = {
     "extra_percent": Metric(_extra_percent, "Extra chunks", "% of plan"),
     "repair_rounds": Metric(lambda run: run.repair_rounds, "Repair rounds", kind="count"),
     "repair_rate": Metric(
-        lambda run: run.columns["repair_chunks_sent"].sum() / run.split, "Repair traffic", "packets"
+        lambda run: run.totals["repair_chunks_sent"].sum() / run.split, "Repair traffic", "packets"
     ),
     "repair_j": Metric(_total("repair_j"), "Energy in repairs", "J"),
     "sent_rate": Metric(lambda run: run.sent_rate, "Traffic", "packets", revision=2),

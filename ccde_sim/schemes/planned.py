@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ccde_sim.coding.code import Code, CodedBatch
+from ccde_sim.core.exact import as_integers
 from ccde_sim.network.sends import Block, Bundle
 from ccde_sim.network.view import Net
 from ccde_sim.schemes.catalogue import scheme_named
@@ -33,8 +34,8 @@ def _repairer(net: Net, code: Code, repair: str, weights: Sequence[Fraction] | N
     if repair == "fastest":
         return most_gain
     reluctance = _reluctance(code, repair, weights)
-
-    delivery = 1 - np.where(np.eye(len(net.users)), 1, net.loss).min(axis=1)
+    if repair == "own":
+        delivery = 1 - np.where(np.eye(len(net.users)), 1, net.loss).min(axis=1)
 
     def most_willing(gain: np.ndarray, view: View) -> int:
         # The neediest users set the pace, and gain nothing from their own frames, so they rest.
@@ -65,8 +66,9 @@ def _reluctance(
     if repair == "even" or (repair == "own" and allocation.weights):
         shares = allocation.weights or weights or [1] * len(shares)
         offsets = np.array(allocation.offsets or 0, float)
-    largest = max(shares) or 1
-    scale = np.array([max(float(share / largest), 1e-100) for share in shares])
+    amounts, _ = as_integers(shares)
+    largest = max(amounts) or 1
+    scale = np.array([max(amount / largest, 1e-100) for amount in amounts])
     return lambda sent: (sent + offsets + 0.5) / scale
 
 
