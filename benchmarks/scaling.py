@@ -43,7 +43,7 @@ SERIES: dict[str, list[tuple[str, Callable[..., Any], dict[int, tuple[Any, ...]]
     "Users": [
         ("rates, 10,000 packets", rates, {n: (n, 10_000) for n in (10, 100, 1000)}),
         ("the same, sparse", rates, {n: (n, 10_000, 0.004) for n in (10, 100, 1000)}),
-        ("exchange, 100 packets", exchange, {n: (n, 100) for n in (10, 30, 100, 300)}),
+        ("exchange, 100 packets", exchange, {n: (n, 100) for n in (10, 30, 100, 300, 1000)}),
     ],
     "Packets": [
         ("rates, 100 users", rates, {n: (100, n) for n in (100, 1000, 10_000, 100_000)}),

@@ -15,7 +15,7 @@ from ccde_sim.core.progress import Progress
 from ccde_sim.core.seeds import Seed, to_rng
 
 _CANDIDATES = 128
-# Generations are checked together, in decoders of about this size at most.
+# Generations are drawn and checked together, in groups whose decoders have about this size.
 _CELLS_AT_ONCE = 2**28
 # Redraws without progress before extra chunks are added. A large field always has a code.
 _PATIENCE_SMALL_FIELD, _PATIENCE_LARGE_FIELD = 24, 10_000
@@ -36,7 +36,8 @@ def build_code(plan: Plan, field_bits: int | None = None, seed: Seed = 0) -> Cod
     field, rng = get_field(coding_field_bits(plan.source, field_bits)), to_rng(seed)
     batches, progress = [], Progress("building the code")
     for packets, part in zip(plan.batches, plan.parts or [plan]):
-        with progress.during(len(packets) * part.generation_split):
+        decoders = len(plan.source.users) * part.split // part.generation_split
+        with progress.during(decoders, len(packets) * part.generation_split):
             batches.append(CodedBatch(np.array(packets, np.int64), _generations(part, field, rng)))
         progress.tell(f"{len(batches)} of {len(plan.batches)} batches")
     return Code(plan, field, tuple(batches))
@@ -56,7 +57,7 @@ def _generations(plan: Plan, field: Field, rng: np.random.Generator) -> tuple[Ge
         counts = [count for chunks, _ in group for count in chunks]
         senders = (np.arange(len(counts)) % users).repeat(counts)
         rows, short = _drawn(field, holdings, split, len(group), senders, rng)
-        failed = short.any(axis=1).tolist()
+        failed = short.sum(axis=1).tolist()
         for place, (_, copies) in enumerate(group):
             span = slice(place * size, (place + 1) * size)
             own = senders[span], rows[span]

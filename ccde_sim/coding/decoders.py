@@ -16,6 +16,9 @@ from ccde_sim.coding.plan_kernels import Chunks
 from ccde_sim.coding.scratch import scratch
 from ccde_sim.coding.simd import LANES
 
+# Ctrl-C is heard only between calls of a kernel, so these stay short where they can.
+_CELLS_A_CALL = 10**7
+
 
 class Heard(NamedTuple):
     """By frame and user: the chunks `gained`, those `wanted` even if lost, and the symbols
@@ -182,7 +185,7 @@ class Decoders:
         every user with the originals, it returns None and changes nothing. Afterwards `status`
         has one generation, which holds the latest message of any.
         """
-        if self._chunks is None or "_state" in vars(self) or not len(sent.rows):
+        if self._chunks is None or "_state" in vars(self) or not sent.rows.size:
             return None
         generations, columns, width = self._chunks.shape
         sizes = np.bincount(sent.generations).tolist()
@@ -197,10 +200,13 @@ class Decoders:
         state = self._empty_state(np.empty((1, 1, columns), np.int32), length)
         counts = np.zeros((2, sent.frames[-1] + 1, self.users), np.int64)
         status, payloads = np.zeros(self._held.shape, np.int32), scratch(max(sizes), length, dtype)
-        if not plan_kernels.exchange(
-            state, self._held, file, sent, order, edges, payloads, message, counts, status
-        ):
-            return None
+        step = 1 + _CELLS_A_CALL // (self.users * columns**2)
+        for first in range(0, len(copies), step):
+            some = edges[first : first + step + 1]
+            if not plan_kernels.exchange(
+                state, self._held, file, sent, order, some, payloads, message, counts, status
+            ):
+                return None
         self.status, self.short[:], self._compared = status[None], 0, True
         return counts[0], counts[1]
 

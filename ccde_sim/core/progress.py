@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _FIRST_SECONDS, _LONGEST_PAUSE = 3.0, 30.0
-_LONG_COLUMNS = 2100
+_LONG_CELLS = 4 * 10**7
 _silent = ContextVar("silent", default=False)
 
 
@@ -27,9 +27,9 @@ class Progress:
             print(f"ccde: {self._what}, {elapsed:.0f} s: {state}", file=sys.stderr, flush=True)
 
     @contextmanager
-    def during(self, columns: int) -> Iterator[None]:
-        """Go on telling while a kernel works on a generation so large that one call takes long."""
-        if columns < _LONG_COLUMNS or self._silent:
+    def during(self, decoders: int, columns: int) -> Iterator[None]:
+        """Go on telling while kernels work on decoders so many or so large that it takes long."""
+        if decoders * columns**2 < _LONG_CELLS or self._silent:
             yield
             return
         done = threading.Event()
@@ -37,7 +37,8 @@ class Progress:
         def beat() -> None:
             while not done.wait(1):
                 self.tell(
-                    f"decoding {columns:,} chunks at once; batches or a smaller split are faster"
+                    f"{decoders:,} decoders of {columns:,} chunks each; "
+                    "batches or a smaller split are faster"
                 )
 
         threading.Thread(target=beat, daemon=True).start()

@@ -111,7 +111,7 @@ class Exchange:
             )
             self._place = f"batch {number + 1} of {len(batches)}"
             packer = Packer(decoders, self.settings.coefficients, self.rng)
-            with self._progress.during(decoders.columns):
+            with self._progress.during(decoders.short.size, decoders.columns):
                 if failure := (yield from self._rounds(env, scheme(net), net, packer, carrier)):
                     failures.append(failure)
             garbled = self._garbled(batch, cutting, decoders)

@@ -61,7 +61,7 @@ def _gains(net: Net, view: View, routes: Routes) -> tuple[np.ndarray, np.ndarray
         planned = (net.lacking - view.lacking)[relays]
         np.maximum.at(needs, relays, (needs[users] - planned) * ~net.wants[relays])
     fair, needy = routes.fair(news), needs > 0
-    return (news * routes.delivery) @ needs * (fair @ needy), fair & needy
+    return (news * routes.delivery).dot(needs) * fair.dot(needy), fair & needy
 
 
 def _single(net: Net, choose: Choice, routes: Routes) -> list[Send]:

@@ -132,3 +132,12 @@ def test_own_rates_are_checked():
     assert ccde.Allocation(region, [3, 1, 1]).sum_rate == 5
     with pytest.raises(ccde.InputError, match="do not achieve omniscience"):
         ccde.Allocation(region, [4, 0, 0])
+
+
+@given(matrices(users=9, packets=70), above_minimum)
+def test_shapley_by_partitions_and_by_flows_agree(matrix, above):
+    region = region_of(matrix, above)
+    by_partitions = ccde.shapley(region).rates
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("ccde_sim.allocation.partitions.MOST_USERS", 0)
+        assert ccde.shapley(region).rates == by_partitions

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import ccde_sim as ccde
+from ccde_sim.allocation.bound import least_traffic
 from ccde_sim.network.battery_policy import energy_model
 from tests.oracle import Oracle, matrices, region_of, subsets, weight_lists
 
@@ -223,3 +224,15 @@ def test_a_nearly_empty_battery_does_not_upset_the_solver(seed):
     fair = ccde.lex_optimal(region, np.where(charges == charges.min(), 1e-9, charges + 1e-3))
     assert region.contains(fair.rates)
     assert fair.rates[charges.argmin()] == pytest.approx(least.fun, abs=1e-3)
+
+
+@settings(max_examples=150)
+@given(matrices(users=7, packets=12), st.integers(0, 10**6), st.booleans(), st.booleans())
+def test_a_runs_bound_is_the_least_total(matrix, seed, equal, helped):
+    rng, count = np.random.default_rng(seed), len(matrix)
+    loss = rng.choice([0, 0.3, 0.8, 1], 1 if equal else (count, count)) * (1 - np.eye(count))
+    source, helpers = ccde.PacketSource.from_matrix(matrix), [0] * helped
+    least = AllSubsets(source, loss, helpers).least(np.ones(count))
+    expected = least.fun if least.status == 0 else np.nan
+    found = least_traffic(source, loss, np.arange(count) >= helped, None)
+    assert found == pytest.approx(expected, abs=1e-6, nan_ok=True)

@@ -4,8 +4,13 @@ from itertools import product
 import numpy as np
 import pytest
 from hypothesis import given
+from hypothesis import strategies as st
 
 import ccde_sim as ccde
+from ccde_sim.coding.construction import _drawn
+from ccde_sim.coding.decoders import Decoders
+from ccde_sim.coding.field import get_field
+from ccde_sim.coding.holdings import Holdings
 from tests.oracle import galois_field, matrices, region_of
 
 
@@ -120,3 +125,16 @@ def test_what_cannot_be_coded_says_why():
         ccde.build_code(fair_plan(ccde.random_source("coded-broadcast", 3, 4, field=16)), 8)
     with pytest.raises(ccde.LimitError, match="simulate = false"):
         ccde.build_code(fair_plan(ccde.random_source("fixed-size", 100, 1000), "exact"))
+
+
+@given(matrices(packets=80), st.sampled_from([1, 2, 8, 12]), st.integers(0, 70), st.integers(1, 2))
+def test_the_check_of_plain_packets_agrees_with_the_decoders(matrix, bits, size, split):
+    field, users = get_field(bits), len(matrix)
+    senders = np.random.default_rng(size).integers(users, size=2 * size)
+    rows, short = _drawn(field, Holdings(matrix), split, 2, senders, np.random.default_rng(0))
+    start = Decoders(field, Holdings(matrix), split)
+    assert np.array_equal(rows, start.random_rows(senders, np.random.default_rng(0)))
+    for own, lacking in zip(np.split(rows, 2), short):
+        decoders = start.without_payloads()
+        decoders.tell_all(own)
+        assert lacking.tolist() == decoders.short[0].tolist()

@@ -278,3 +278,27 @@ def test_a_cap_is_kept_while_others_can_send():
     for feedback in ("free", "reports"):
         run = ccde.simulate(ccde.min_cost(region), feedback=feedback)
         assert run.omniscient and run.users.sent[0] == 5
+
+
+@given(matrices(), st.sampled_from([1, 8, 16]))
+def test_a_forecast_comes_true_if_nothing_is_lost(matrix, bits):
+    def scheme(net, rng):
+        everyone = np.ones(len(net.users), bool)
+        while not net.done:
+            forecast, sender = net.forecast(), int(net.has_news.any(axis=1).argmax())
+            if send := forecast.send(sender, everyone, everyone, rng.integers(2**32)):
+                yield send
+                assert forecast.lacking.tolist() == net.lacking.tolist()
+                assert forecast.sent.tolist() == net.sent.tolist()
+                assert forecast.has_news[sender].tolist() == net.has_news[sender].tolist()
+
+    source = ccde.PacketSource.from_matrix(matrix)
+    assert ccde.simulate(scheme, source=source, field_bits=bits).omniscient
+
+
+def test_a_forecast_needs_an_answer_for_each_user():
+    def scheme(net):
+        yield net.forecast().send(0, [True], [True], 0)
+
+    with pytest.raises(ccde.InputError, match="all 3 users"):
+        ccde.simulate(scheme, source=ccde.load_source("paper"))
