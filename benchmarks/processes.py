@@ -25,19 +25,20 @@ def start_up() -> None:
     show("ccde solve paper", ours, "import galois", theirs, 1)
 
 
-def _sweep(workers: int, out: Path) -> None:
+def _sweep(workers: int, out: Path, trials: int) -> None:
     shutil.rmtree(out, ignore_errors=True)
-    options = f"--workers={workers}", "--trials=600", f"--out={out}"
+    options = f"--workers={workers}", f"--trials={trials}", f"--out={out}"
     python("-m", "ccde_sim", "sweep", "fairness", *options)
 
 
 def parallel() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        outs = [Path(folder, str(workers)) for workers in (1, 2)]
-        sweeps = (partial(_sweep, workers, out) for workers, out in enumerate(outs, 1))
-        (one, two), _ = race(*sweeps, rounds=3)
-        assert ccde.load_results(outs[0]).trials.equals(ccde.load_results(outs[1]).trials)
-    show("ccde sweep fairness --trials 600, 2 workers", two, "1 worker", one, 1.7)
+    for trials in (600, 3000):
+        with tempfile.TemporaryDirectory() as folder:
+            outs = [Path(folder, str(workers)) for workers in (1, 2)]
+            sweeps = (partial(_sweep, workers, out, trials) for workers, out in enumerate(outs, 1))
+            (one, two), _ = race(*sweeps, rounds=3)
+            assert ccde.load_results(outs[0]).trials.equals(ccde.load_results(outs[1]).trials)
+        show(f"ccde sweep fairness --trials {trials}, 2 workers", two, "1 worker", one, 1.7)
 
     # Groups that overlap within themselves only, so that each is a block.
     for kind, users, packets in [("packet", 800, 8000), ("linear", 40, 80)]:

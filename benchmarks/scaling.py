@@ -19,11 +19,13 @@ def rates(users: int, packets: int, chance: float = 0.5) -> Callable[[], Any]:
     return lambda: ccde.lex_optimal(ccde.RateRegion(source))
 
 
-def exchange(users: int, packets: int, split: int | str = "exact") -> Callable[[], None]:
+def exchange(
+    users: int, packets: int, split: int | str = "exact", loss: float = 0
+) -> Callable[[], None]:
     solve = rates(users, packets)
 
     def work() -> None:
-        assert ccde.simulate(ccde.build_code(ccde.quantize(solve(), split))).omniscient
+        assert ccde.simulate(ccde.build_code(ccde.quantize(solve(), split)), loss=loss).omniscient
 
     return work
 
@@ -38,19 +40,22 @@ def sweep(trials: int) -> Callable[[], None]:
     return work
 
 
+_SPLITS = (1, 10, 100, 1000, 10_000)
 # For each growing quantity: a label, the job, and its arguments at each size.
 SERIES: dict[str, list[tuple[str, Callable[..., Any], dict[int, tuple[Any, ...]]]]] = {
     "Users": [
         ("rates, 10,000 packets", rates, {n: (n, 10_000) for n in (10, 100, 1000)}),
         ("the same, sparse", rates, {n: (n, 10_000, 0.004) for n in (10, 100, 1000)}),
         ("exchange, 100 packets", exchange, {n: (n, 100) for n in (10, 30, 100, 300, 1000)}),
+        ("the same, loss 0.1", exchange, {n: (n, 100, "exact", 0.1) for n in (10, 30, 100, 300)}),
     ],
     "Packets": [
         ("rates, 100 users", rates, {n: (100, n) for n in (100, 1000, 10_000, 100_000)}),
         ("exchange, 100 users", exchange, {n: (100, n) for n in (10, 100, 1000)}),
     ],
     "Split": [
-        ("exchange, 20 × 100", exchange, {m: (20, 100, m) for m in (1, 10, 100, 1000, 10_000)})
+        ("exchange, 20 × 100", exchange, {m: (20, 100, m) for m in _SPLITS}),
+        ("the same, loss 0.1", exchange, {m: (20, 100, m, 0.1) for m in _SPLITS}),
     ],
     "Trials": [("sweep, rates only", sweep, {n: (n,) for n in (100, 1000, 10_000, 100_000)})],
 }
@@ -58,6 +63,8 @@ SERIES: dict[str, list[tuple[str, Callable[..., Any], dict[int, tuple[Any, ...]]
 
 def _case(job: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[float, float]:
     (sweep(2) if job is sweep else job(5, 10))()
+    if job is exchange:
+        exchange(5, 10, 1, 0.3)()
     work = job(*arguments)
     start = time.perf_counter()
     work()
@@ -75,7 +82,7 @@ def run() -> None:
         figure = new_figure(2, 3.8)
         axes = figure.subplots(2, len(SERIES), sharex="col", sharey="row")
         for (quantity, series), (upper, lower) in zip(SERIES.items(), axes.T):
-            for (label, job, sizes), color, marker in zip(series, COLORS, "os^"):
+            for (label, job, sizes), color, marker in zip(series, COLORS, "os^v"):
                 with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
                     measured = [pool.apply(_case, (job, arguments)) for arguments in sizes.values()]
                 for size, (seconds, megabytes) in zip(sizes, measured):

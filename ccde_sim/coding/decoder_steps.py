@@ -4,6 +4,9 @@ A user's knowledge of a generation is the packets that it held, and a reduced ro
 over the columns that it did not hold, its *slots*. A stored row leaves out its own pivot, so it
 is decoded when all its coefficients are zero. Its payload follows the coefficients.
 
+The rows get a *home* in the basis when the first of them comes. Once a user has decoded them all,
+and they equal the file's chunks, it reads those instead, and the home is vacant again.
+
 Small generations spend their time on scalar steps. So indices are unsigned, which spares Numba's
 test for negative ones, and the factors that are not zero are listed without branching.
 """
@@ -31,7 +34,9 @@ class State(NamedTuple):
     short: np.ndarray  # By generation and user: the rank that it lacks.
     pivots: np.ndarray  # By generation and user: the slot of each of its rows.
     basis: np.ndarray  # The rows, with room for each generation, user and slot.
-    chunks: np.ndarray  # A row for each generation and column. A user reads only what it held.
+    homes: np.ndarray  # By generation and user: its first row in `basis`, or -1.
+    vacant: np.ndarray  # A stack of homes. The first entry is the place of its top.
+    chunks: np.ndarray  # A row for each generation and column. A user reads only what it has.
     work: np.ndarray  # One row of `basis`, as scratch.
     terms: np.ndarray  # Scratch: pairs of a row to add and its factor.
     width: int
@@ -52,17 +57,34 @@ class Own(NamedTuple):
 
 @step
 def own_part(state: State, generation: int, user: int) -> Own:
-    _, users, slots = state.pivots.shape
-    unknowns = state.unknowns[user]
+    unknowns, home = state.unknowns[user], state.homes[generation, user]
     return Own(
         state.columns[user],
         state.status[generation, user],
         state.pivots[generation, user],
         unknowns,
         unknowns - state.short[generation, user],
-        (generation * users + user) * slots,
+        home if home >= 0 else state.vacant[uint64(state.vacant[0])],
         generation * state.columns.shape[1],
         state.chunks.shape[1],
+    )
+
+
+@step
+def sender_part(state: State, generation: int, user: int) -> Own:
+    """The same, but a user that has left its home counts as having held everything."""
+    own = own_part(state, generation, user)
+    kept = state.short[generation, user] > 0 or state.homes[generation, user] >= 0
+    unknowns, rank = own.unknowns * kept, own.rank * kept
+    return Own(
+        own.columns,
+        own.status,
+        own.pivots,
+        unknowns,
+        rank,
+        own.first_row,
+        own.first_chunk,
+        own.length,
     )
 
 
@@ -195,6 +217,18 @@ def is_original(state: State, own: Own) -> bool:
                 add_product(found, state.table, 1, load(state.chunks, original, left))
             )
     return not wrong
+
+
+@step
+def count_in(state: State, own: Own, generation: int, user: int) -> None:
+    """After `insert`: count the row. The first takes a home, and the last may give it back."""
+    vacant = state.vacant
+    state.homes[generation, user] = own.first_row
+    state.short[generation, user] -= 1
+    vacant[0] += own.rank == 0
+    if not state.short[generation, user] and is_original(state, own):
+        vacant[0] -= 1
+        vacant[vacant[0]], state.homes[generation, user] = own.first_row, -1
 
 
 @step

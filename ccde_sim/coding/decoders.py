@@ -52,7 +52,6 @@ class Decoders:
         self._width = 0 if chunks is None else chunks.shape[2]
         self.short = self._unknowns[None].repeat(generations, axis=0)
         self._covered: np.ndarray | None = None
-        self._compared = False
         if holdings.rows is not None:
             self._start_from(holdings.rows)
 
@@ -74,6 +73,8 @@ class Decoders:
         (generations, users, _), dtype = status.shape, self.field.dtype
         slots = max(self._unknowns.tolist())
         rows = scratch(generations * users * slots + 1, padded(slots) + length, dtype)
+        vacant = np.arange(-1, generations * users + 1) * slots
+        vacant[0] = 1
         return State(
             *self.field.tables,
             columns=self._held.argsort(axis=1, kind="stable").astype(np.uint32),
@@ -82,6 +83,8 @@ class Decoders:
             short=self.short,
             pivots=np.empty((generations, users, slots), np.uint32),
             basis=rows[1:],
+            homes=np.full((generations, users), -1),
+            vacant=vacant,
             chunks=scratch(generations * self.columns, length, dtype),
             work=rows[:1],
             terms=np.empty((self.columns + 1, 2), np.uint32),
@@ -101,16 +104,20 @@ class Decoders:
     def without_payloads(self) -> "Decoders":
         """A copy that follows ranks alone, for trying things out."""
         state, twin = self._state, copy.copy(self)
-        length = padded(state.pivots.shape[2])
-        twin._width, twin.status, twin.short = 0, self.status.copy(), self.short.copy()
-        twin._covered = None if self._covered is None else _copied(self._covered)
+        slots, dtype = state.pivots.shape[2], self.field.dtype
+        twin._width, twin._covered = 0, None
+        twin.status, twin.short = self.status.copy(), self.short.copy()
+        rows, used = scratch(len(state.basis) + 1, padded(slots), dtype), state.homes.max() + slots
+        rows[1 : used + 1] = state.basis[:used, : rows.shape[1]]
         twin._state = state._replace(
             status=twin.status,
             short=twin.short,
             pivots=state.pivots.copy(),
-            basis=_copied(state.basis[:, :length]),
-            chunks=np.empty((0, 0), self.field.dtype),
-            work=np.zeros((1, length), self.field.dtype),
+            basis=rows[1:],
+            homes=state.homes.copy(),
+            vacant=state.vacant.copy(),
+            chunks=np.empty((0, 0), dtype),
+            work=rows[:1],
             width=0,
         )
         return twin
@@ -207,7 +214,7 @@ class Decoders:
                 state, self._held, file, sent, order, some, payloads, message, counts, status
             ):
                 return None
-        self.status, self.short[:], self._compared = status[None], 0, True
+        self.status, self.short[:] = status[None], 0
         return counts[0], counts[1]
 
     def tell_all(self, rows: np.ndarray, keep: bool = True) -> np.ndarray:
@@ -217,63 +224,53 @@ class Decoders:
         return self.hear(0 * each, each, rows, rows[:, :0].copy(), arrives, peek=True).wanted > 0
 
     def news(self, senders: "Decoders | None" = None) -> np.ndarray:
-        """By generation, sender and user: whether the sender knows something that the user lacks.
+        """By sender and user: whether the sender knows something that the user lacks.
 
         `senders` may be an earlier state than this one.
         """
-        news = np.empty((len(self.short), self.users, self.users), bool)
         if self._covered is None:
-            self._covered = scratch(1, news.size, np.dtype(np.int64)).reshape(news.shape)
-            self._covered.fill(-1)
+            covered = scratch(self.short.size, self.users, np.dtype(np.int32), zeros=True)
+            self._covered = covered.reshape(*self.short.shape, self.users)
+        news = np.zeros((self.users, self.users), bool)
         row = np.empty((1, self.columns), self.field.dtype)
         kernels.find_news((senders or self)._state, self._state, self._covered, row, news)
         return news
 
     def rehearse(
-        self,
-        senders: "Decoders",
-        news: np.ndarray,
-        sender: int,
-        meant: np.ndarray,
-        hears: np.ndarray,
-        first_key: int,
-    ) -> np.ndarray:
-        """Hear a random message with as many chunks as the users that it is `meant` for can use.
+        self, senders: "Decoders", sender: int, meant: np.ndarray, hears: np.ndarray, first_key: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """After `news`: hear a random message, as long as the users it is `meant` for can use.
 
-        `news` is this copy's news from `senders`, and stays so. Returns the generations of the
-        chunks, less those that were useless although such a user `hears`.
+        Returns the chunks' generations, less those that were useless although such a user `hears`,
+        and the news that is left.
         """
         lists = np.zeros((2, self.split * len(self.short)), np.int64)
         states, row = (senders._state, self._state), np.empty((1, self.columns), self.field.dtype)
+        news = np.zeros((self.users, self.users), bool)
         count = kernels.rehearse(
             *states, self._covered, news, sender, meant, hears, np.uint64(first_key), row, lists
         )
-        return lists[0, :count]
+        return lists[0, :count], news
 
-    def differs(self) -> np.ndarray:
-        """Which users decoded a generation into other symbols than the originals."""
-        differs = np.zeros(self.users, bool)
-        if not self._compared:
-            kernels.compare(self._state, differs)
-        return differs
+    def differs(self) -> list[int]:
+        """The users that decoded a generation into other symbols than the originals."""
+        if "_state" not in vars(self):
+            return []
+        return sorted({*((self.short == 0) & (self._state.homes >= 0)).nonzero()[1].tolist()})
 
     def recovered(self, user: int) -> np.ndarray:
         """The symbols of a user that lacks nothing, by generation and column."""
         state, generations = self._state, len(self.short)
         start, unknowns = padded(state.pivots.shape[2]), state.unknowns[user]
         chunks = state.chunks.reshape(generations, self.columns, -1)[..., : state.width].copy()
-        learned = state.basis.reshape(*state.pivots.shape, -1)[:, user, :unknowns]
-        columns = state.columns[user][state.pivots[:, user, :unknowns]]
-        chunks[np.arange(generations)[:, None], columns] = learned[..., start : start + state.width]
+        for generation, home in enumerate(state.homes[:, user].tolist()):
+            if home >= 0:
+                columns = state.columns[user][state.pivots[generation, user, :unknowns]]
+                learned = state.basis[home : home + unknowns]
+                chunks[generation, columns] = learned[:, start : start + state.width]
         return chunks
 
 
 def random_keys(count: int, rng: np.random.Generator) -> np.ndarray:
     """Keys of random rows. None is 0, which stands for a given row."""
     return rng.integers(1, 2**64, count, np.uint64)
-
-
-def _copied(array: np.ndarray) -> np.ndarray:
-    twin = scratch(1, array.size, array.dtype).reshape(array.shape)
-    twin[:] = array
-    return twin

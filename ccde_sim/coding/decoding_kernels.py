@@ -11,12 +11,13 @@ from ccde_sim.coding.decoder_steps import (
     State,
     add_payloads,
     clear,
+    count_in,
     insert,
-    is_original,
     lead_of,
     own_part,
     random_symbol,
     reduce_row,
+    sender_part,
     step,
 )
 from ccde_sim.coding.simd import LANES, load, store
@@ -49,12 +50,14 @@ def encode(
     work = state.work
     start = work.shape[1] - payloads.shape[1]
     for which in range(len(rows)):
-        own, row = own_part(state, generations[which], senders[which]), rows[which]
+        own, row = sender_part(state, generations[which], senders[which]), rows[which]
         learned, products = _draw_row(state, own, keys[which], row)
         if not keys[which] and lead_of(work, 0, 0, own.unknowns) < own.unknowns:
             multiplied[which] = -1
             continue
-        multiplied[which] = products * own.unknowns
+        multiplied[which], unknowns = products * own.unknowns, state.unknowns[senders[which]]
+        for slot in range(own.unknowns, unknowns):  # Leaving its home saves a user no work.
+            multiplied[which] += unknowns * (row[own.columns[slot]] > 1)
         if payloads.shape[1]:
             products += add_payloads(state, own, row, learned, payloads, which)
             multiplied[which] += products * state.width
@@ -94,7 +97,7 @@ def hear(
                     products += add_payloads(state, own, row, learned, payloads, which)
                     cleared = insert(state, own, lead, message + frame)
                     multiplied += products * state.width + cleared * (own.unknowns + state.width)
-                    state.short[generation, user] -= 1
+                    count_in(state, own, generation, user)
                     counts[0, frame, user] += 1
                     useful[which] = True
             counts[2, frame, user] += multiplied * arrives[frame, user]
@@ -122,20 +125,24 @@ def _knows_more(senders: State, sender: Own, receivers: State, user: Own, row: n
 def find_news(
     senders: State, receivers: State, covered: np.ndarray, row: np.ndarray, news: np.ndarray
 ) -> None:
-    """See `Decoders.news`. A sender has none as long as it lacks what it did when `covered`."""
-    for generation in range(len(news)):
-        for user in range(news.shape[1]):
+    """See `Decoders.news`. By generation, user and sender, `covered` is 1 more than what the
+    sender lacked when it had no news for the user. It has none until that changes."""
+    for generation in range(len(covered)):
+        for user in range(len(news)):
             short, own = receivers.short[generation, user], own_part(receivers, generation, user)
-            for sender in range(news.shape[1]):
-                lacks, news[generation, sender, user] = senders.short[generation, sender], False
-                if not short or sender == user or covered[generation, sender, user] == lacks:
+            for sender in range(len(news) if short else 0):
+                lacks = senders.short[generation, sender]
+                if covered[generation, user, sender] == lacks + 1:
                     continue
-                if lacks < short or _knows_more(
-                    senders, own_part(senders, generation, sender), receivers, own, row
+                if sender != user and (
+                    lacks < short
+                    or _knows_more(
+                        senders, own_part(senders, generation, sender), receivers, own, row
+                    )
                 ):
-                    news[generation, sender, user] = True
+                    news[sender, user] = True
                 else:
-                    covered[generation, sender, user] = lacks
+                    covered[generation, user, sender] = lacks + 1
 
 
 @kernel(simd, decoder_steps, allocates=False)
@@ -154,20 +161,22 @@ def rehearse(
     """See `Decoders.rehearse`. Returns how many generations it put in the first of the `lists`."""
     chosen, needs, split = lists[0], lists[1], lists.shape[1]
     count, kept, most, heard = 0, 0, 0, False
-    for generation in range(len(news)):
+    for generation in range(len(covered)):
+        mark = now.short[generation, sender] + 1
         for user in range(len(meant)):
-            if meant[user] and news[generation, sender, user]:
-                needs[generation] = max(needs[generation], then.short[generation, user])
+            short = then.short[generation, user]
+            if short and meant[user] and covered[generation, user, sender] != mark:
+                needs[generation] = max(needs[generation], short)
                 most, heard = max(most, needs[generation]), heard or hears[user]
     # A chunk of each generation in turn, so that all advance together.
     for layer in range(min(most, split)):
-        for generation in range(len(news)):
+        for generation in range(len(covered)):
             if layer < needs[generation] and count < split:
                 chosen[count] = generation
                 count += 1
     for place in range(count):
         generation, useful = chosen[place], False
-        _draw_row(now, own_part(now, generation, sender), first_key + uint64(place), row[0])
+        _draw_row(now, sender_part(now, generation, sender), first_key + uint64(place), row[0])
         for user in range(len(hears)):
             if hears[user] and then.short[generation, user]:
                 own = own_part(then, generation, user)
@@ -176,19 +185,9 @@ def rehearse(
                 lead = lead_of(then.work, 0, 0, own.unknowns)
                 if lead < own.unknowns:
                     insert(then, own, lead, 1)
-                    then.short[generation, user] -= 1
+                    count_in(then, own, generation, user)
                     useful = True
         chosen[kept] = generation
         kept += useful or not heard
     find_news(now, then, covered, row, news)
     return kept
-
-
-@kernel(simd, decoder_steps, allocates=False)
-def compare(state: State, differs: np.ndarray) -> None:
-    """Mark the users that decoded a chunk other than the original."""
-    for generation in range(len(state.short)):
-        for user in range(len(differs)):
-            own = own_part(state, generation, user)
-            if own.rank == own.unknowns and not is_original(state, own):
-                differs[user] = True

@@ -13,12 +13,12 @@ from ccde_sim.core.errors import LimitError
 _ALWAYS_IN_MEMORY = 2**20
 
 
-def scratch(rows: int, length: int, dtype: np.dtype) -> np.ndarray:
-    """An empty matrix whose vectors do not straddle cache lines."""
+def scratch(rows: int, length: int, dtype: np.dtype, zeros: bool = False) -> np.ndarray:
+    """A matrix whose vectors do not straddle cache lines. Only the parts in use take up room."""
     size = rows * length * dtype.itemsize
     if size > _ALWAYS_IN_MEMORY and 4 * size > limits.memory_bytes():
         return _on_disk(size).view(dtype).reshape(rows, length)
-    raw = np.empty(size + 64, np.uint8)
+    raw = (np.zeros if zeros else np.empty)(size + 64, np.uint8)
     address = ctypes.addressof(ctypes.c_char.from_buffer(raw.data))
     return np.ndarray((rows, length), dtype, raw.data, -address % 64)
 

@@ -171,8 +171,7 @@ class Exchange:
 
     def _garbled(self, batch: Batch, cutting: Cutting, decoders: Decoders) -> dict[int, np.ndarray]:
         # Equal chunks are equal bytes, and quicker to compare. Unequal ones may differ in padding.
-        suspects = np.flatnonzero(decoders.differs()).tolist()
-        complete = (user for user in suspects if not decoders.short[:, user].any())
+        complete = (user for user in decoders.differs() if not decoders.short[:, user].any())
         found = {user: cutting.join(decoders.recovered(user)) for user in complete}
         return {
             u: own for u, own in found.items() if not np.array_equal(own, self.file[batch.packets])

@@ -96,7 +96,7 @@ class Medium:
             frames, gap, air = radio.timing(size)
             gap += radio.repeat_ns if sender == last else 0
             fields = kind, round, sender, count, size, frames, start, gap, air, seed, True
-            messages.append(tuple.__new__(Message, fields))  # Thrice as fast as Message(...).
+            messages.append(tuple.__new__(Message, fields))  # Quicker than Message(...).
             start, last = start + gap + air, sender
         return messages
 

@@ -181,9 +181,12 @@ class Packer:
     def _generations(self, send: Send) -> np.ndarray:
         if send.generations is None:
             return self._whole_packet
-        if not 0 < len(send.generations) <= self._split:
+        given = np.asarray(send.generations)
+        if not 0 < given.size <= self._split:
             raise InputError(f"a message holds from 1 to {self._split} chunks")
-        return send.generations
+        if given.ndim == 1 and given.dtype == np.int64:
+            return given  # Its values are checked with those of the whole round.
+        return _positions(send.generations, len(self._decoders.short), "generation")
 
     def _write_row(self, send: Send, row: np.ndarray) -> int:
         """Fill in a given combination, and return the bytes that it takes to name it."""

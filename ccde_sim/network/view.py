@@ -89,7 +89,7 @@ class Net:
     @property
     def has_news(self) -> np.ndarray:
         """By sender and receiver: whether the sender knows something that the receiver lacks."""
-        return _frozen(self._decoders.news().any(axis=0))
+        return _frozen(self._decoders.news())
 
     @property
     def sent(self) -> np.ndarray:
@@ -128,11 +128,7 @@ class Forecast:
     def __init__(self, decoders: Decoders, sent: np.ndarray) -> None:
         self._now, self._then, self.sent = decoders, decoders.without_payloads(), sent
         self._split = decoders.split * len(decoders.short)
-        self._news = self._then.news(decoders)
-        self._look()
-
-    def _look(self) -> None:
-        self.has_news: np.ndarray = np.logical_or.reduce(self._news)
+        self.has_news = self._then.news(decoders)
         self.lacking = np.add.reduce(self._then.short) / self._split
 
     def send(self, sender: int, meant: np.ndarray, hear: np.ndarray, seed: int) -> Send | None:
@@ -145,7 +141,7 @@ class Forecast:
         if not meant.shape == hear.shape == (users,):
             raise InputError(f"meant and hear each need a yes or no for all {users} users")
         position, key = range(users)[sender], first_key(seed)
-        generations = self._then.rehearse(self._now, self._news, position, meant, hear, key)
+        generations, self.has_news = self._then.rehearse(self._now, position, meant, hear, key)
         self.sent[sender] += len(generations) / self._split
-        self._look()
+        self.lacking = np.add.reduce(self._then.short) / self._split
         return Send(sender, seed=seed, generations=generations) if len(generations) else None

@@ -7,6 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ccde_sim as ccde
+from ccde_sim.coding.decoders import Decoders
+from ccde_sim.coding.field import get_field
+from ccde_sim.coding.holdings import Holdings
 from ccde_sim.links.channel import Channel, to_loss
 from tests.oracle import above_minimum, matrices, region_of
 
@@ -237,3 +240,18 @@ def test_many_generations_go_to_a_file(monkeypatch):
     monkeypatch.setattr("shutil.disk_usage", lambda path: SimpleNamespace(free=0))
     with pytest.raises(ccde.LimitError, match="TMPDIR"):
         run()
+
+
+def test_users_that_have_decoded_give_their_room_back():
+    matrix = np.arange(40)[:, None] != np.arange(3)  # Three users each lack one packet.
+    field, count = get_field(8), 50
+    chunks = np.random.default_rng(0).integers(256, size=(count, 3, 5), dtype=np.uint8)
+    decoders, generations = Decoders(field, Holdings(matrix), 1, count, chunks), np.arange(count)
+    rows, payloads = decoders.blank(count)
+    rows[:] = 1
+    decoders.encode(generations, np.full(count, 9), np.zeros(count, np.uint64), rows, payloads)
+    payloads[7, 0] ^= 1
+    decoders.hear(generations, 0 * generations, rows, payloads, np.ones((1, 40), bool))
+    assert not decoders.short.any() and decoders.differs() == [0, 1, 2]
+    assert np.argwhere(decoders.recovered(2) != chunks).tolist() == [[7, 2, 0]]
+    assert sorted(decoders._state.homes[decoders._state.homes >= 0]) == [0, 1, 2]

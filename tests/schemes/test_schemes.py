@@ -201,6 +201,8 @@ def test_sends_go_in_order_and_may_forward_what_was_just_heard():
         (ccde.Send("1"), "position"),
         (ccde.Send(0, xor=[-1]), "from 0 to 5"),
         (ccde.Send(0, coefficients=[1, 2]), "each of 6"),
+        (ccde.Send(0, generations=np.array([1])), "each generation"),
+        (ccde.Send(0, generations=[[0]]), "each generation"),
         (ccde.Block(np.array([0]), np.ones((1, 5), int)), "rows of 6"),
         ((0, [1]), "yields a ccde.Send"),
         (None, "yields a ccde.Send"),
