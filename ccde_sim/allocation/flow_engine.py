@@ -58,7 +58,8 @@ class FlowEngine(Engine):
         return room, unbounded
 
     def _kernels(self, room: np.ndarray, steps: int) -> ModuleType:
-        FlowEngine.cells_to_interpret -= steps * len(room)
+        if FlowEngine.cells_to_interpret >= 0:  # Each change of a class slows all its methods.
+            FlowEngine.cells_to_interpret -= steps * len(room)
         return flow if room.dtype == object or FlowEngine.cells_to_interpret >= 0 else _compiled()
 
     def _run(

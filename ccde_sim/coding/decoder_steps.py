@@ -191,8 +191,11 @@ def insert(state: State, own: Own, lead: int, message: int) -> Any:
     alone = following >= own.unknowns
     probe = uint64(lead if alone else following)  # One symbol shows that most rows are still open.
     for term in range(uint64(count)):
-        changed = terms[term, 0]
-        if not basis[changed, probe] and lead_of(basis, changed, 0, own.unknowns) >= own.unknowns:
+        changed = int64(terms[term, 0])
+        if (
+            not basis[uint64(changed), probe]
+            and lead_of(basis, changed, 0, own.unknowns) >= own.unknowns
+        ):
             own.status[own.columns[own.pivots[changed - own.first_row]]] = message
     own.status[own.columns[uint64(lead)]] = message if alone else OPEN
     own.pivots[uint64(own.rank)], basis[uint64(new), uint64(lead)] = lead, 0

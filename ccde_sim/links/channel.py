@@ -82,7 +82,7 @@ class Channel:
         """For the next frames, by frame and receiver, whether it arrives."""
         if self.certain:
             return self.loss[senders] == 0
-        arrives = self._rng.random((len(senders), len(self.loss))) >= self._steady[senders]
+        arrives = self._rng.random((len(senders), len(self.loss))) >= self._steady.take(senders, 0)
         if bursts := self._bursts:
             for row, sender in zip(arrives, senders):
                 # Every link moves on with every frame, but only its sender's frames show its state.

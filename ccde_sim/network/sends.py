@@ -175,7 +175,9 @@ class Packer:
                 labels.append(self._write_row(send, rows[start]))
         senders = [_position(send.sender, decoders.users, "sender") for send in sends]
         instant = np.array([send.instant for send in sends], bool)
-        generations = _positions(np.concatenate(places), len(decoders.short), "generation")
+        generations = np.concatenate(places)
+        if any(send.generations is not None for send in sends):
+            _positions(generations, len(decoders.short), "generation")
         return Round(senders, edges, labels, seeds, instant, generations, keys, rows, payloads)
 
     def _generations(self, send: Send) -> np.ndarray:

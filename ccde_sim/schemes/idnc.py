@@ -52,14 +52,14 @@ def _best_clique(
     """
     offers = routes.worthwhile * [[own & wanted != 0 for wanted in wants] for own in has]
     weights = offers * [wanted.bit_count() for wanted in wants]
-    eligible = ((offers > 0) & (offers >= FAIR * offers.max(axis=0))).any(axis=1)
+    eligible = ((offers > 0) & (offers >= FAIR * offers.max(axis=0))).any(axis=1).tolist()
     best, heaviest = None, (0.0, 0.0)
     for sender, (row, order) in enumerate(
         zip(weights.tolist(), (-weights).argsort(kind="stable").tolist())
     ):
         if eligible[sender]:
             mixed, served = _clique(has[sender], has, wants, [user for user in order if row[user]])
-            weight = (sum(row[user] for user in served), -load[sender])
+            weight = (sum([row[user] for user in served]), -load[sender])
             if weight > heaviest:
                 best, heaviest = (sender, mixed, served), weight
     return best
@@ -83,7 +83,9 @@ def _clique(
 
 def _as_sets(matrix: np.ndarray) -> list[int]:
     """Each row as a set of packets, in the bits of an integer."""
-    return [int.from_bytes(row, "little") for row in map(bytes, np.packbits(matrix, 1, "little"))]
+    packed, size = np.packbits(matrix, 1, "little").tobytes(), -(-matrix.shape[1] // 8)
+    starts = range(0, len(packed), size)
+    return [int.from_bytes(packed[start : start + size], "little") for start in starts]
 
 
 def _members(packets: int) -> list[int]:

@@ -32,6 +32,7 @@ class Routes:
         kept = self.delivery >= _POOR * widest_paths(self.delivery) if uneven else True
         self.worthwhile = self.delivery * kept
         self.relayed = int(np.count_nonzero(self.worthwhile)) < len(senders) * (len(senders) - 1)
+        self._all_sure = worst >= _SURE_ENOUGH and not self.relayed
         self.has_helpers = not net.wants.all()
 
     def current(self) -> "Routes":
@@ -49,6 +50,8 @@ class Routes:
 
     def repeats(self, sender: int, receivers: np.ndarray | list[int]) -> int:
         """How often to send a message, so that a round is likely to get it to someone."""
+        if self._all_sure:
+            return 1
         return round(1 / max(self.counted_on[sender, receivers].max(), 1 / _MOST_REPEATS))
 
     def fair(self, has_news: np.ndarray) -> np.ndarray:
