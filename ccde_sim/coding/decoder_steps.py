@@ -18,7 +18,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import register_jitable
 from numpy import int64, uint64
 
-from ccde_sim.coding.simd import LANES, add_product, load, nonzero_lanes, store
+from ccde_sim.coding.simd import LANES, add_product, keep_rolled, load, nonzero_lanes, store
 
 # A column's status. From 0 up, it is the number of the message that decoded it.
 FREE, OPEN = -2, -1
@@ -93,6 +93,7 @@ def plus_terms(
     total: object, state: State, rows: np.ndarray, left: int, start: int, end: int
 ) -> object:
     for term in range(uint64(start), uint64(end)):
+        keep_rolled()
         vector = load(rows, state.terms[term, 0], left)
         total = add_product(total, state.table, state.terms[term, 1], vector)
     return total
@@ -101,6 +102,7 @@ def plus_terms(
 @step
 def list_term(terms: np.ndarray, count: int, row: int, factor: int) -> tuple[int, bool]:
     """List a term unless its factor is zero. Also says whether it takes more than an XOR."""
+    keep_rolled()
     terms[uint64(count), 0], terms[uint64(count), 1] = row, factor
     return count + (factor != 0), factor > 1
 
@@ -113,6 +115,7 @@ def reduce_row(state: State, own: Own, row: np.ndarray) -> tuple[int, int]:
     """
     work, count, products = state.work[0], 0, 0
     for slot in range(uint64(own.unknowns)):
+        keep_rolled()
         work[slot] = row[own.columns[slot]]
     for place in range(uint64(own.rank)):
         slot = own.pivots[place]
@@ -183,6 +186,7 @@ def insert(state: State, own: Own, lead: int, message: int) -> Any:
         vector = add_product(vector, state.table, scale, vector)
         store(basis, new, left, vector)
         for term in range(uint64(count if left + LANES > lead else 0)):
+            keep_rolled()
             total = add_product(
                 load(basis, terms[term, 0], left), state.table, terms[term, 1], vector
             )

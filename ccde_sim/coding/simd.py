@@ -204,3 +204,17 @@ def add_product(typing: Any, total: Any, table: Any, factor: Any, vector: Any) -
         return _join(builder, sums)
 
     return total(total, table, factor, vector), emit
+
+
+@intrinsic
+def keep_rolled(typing: Any) -> Any:
+    """Keep the compiler from unrolling the loop that this is in. It emits no instruction.
+
+    A short loop of varying length mispredicts twice if unrolled, and compiles more slowly.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        nothing = ir.InlineAsm(ir.FunctionType(ir.VoidType(), []), "", "", side_effect=True)
+        builder.call(nothing, [], attrs=("convergent",))
+
+    return types.none(), emit
