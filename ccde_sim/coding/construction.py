@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ccde_sim.coding import plan_kernels
+from ccde_sim.coding import construction_kernels
 from ccde_sim.coding.code import Code, CodedBatch, Generation
 from ccde_sim.coding.decoders import Decoders, random_keys
 from ccde_sim.coding.field import Field, get_field, padded
@@ -86,13 +86,13 @@ def _drawn(
     held = holdings.held.repeat(split, axis=1)
     (users, count), dtype = held.shape, field.dtype
     rows = np.empty((len(senders), count), dtype)
-    plan_kernels.draw(held, senders, random_keys(len(senders), rng), field.order, rows)
+    construction_kernels.draw(held, senders, random_keys(len(senders), rng), field.order, rows)
     columns = np.zeros((generations * count, padded(size)), dtype)
     by_generation = columns.reshape(generations, count, padded(size))
     by_generation[..., :size] = rows.reshape(generations, size, count).swapaxes(1, 2)
     short = np.zeros((generations, users), np.int64)
     work = scratch(count + 1, padded(size), dtype)
-    plan_kernels.count_short(held, columns, *field.tables, work, short)
+    construction_kernels.count_short(held, columns, *field.tables, work, short)
     return rows, short
 
 

@@ -18,7 +18,15 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import register_jitable
 from numpy import int64, uint64
 
-from ccde_sim.coding.simd import LANES, add_product, keep_rolled, load, nonzero_lanes, store
+from ccde_sim.coding.simd import (
+    LANES,
+    add_product,
+    keep_rolled,
+    load,
+    nonzero_lanes,
+    store,
+    unequal_lanes,
+)
 
 # A column's status. From 0 up, it is the number of the message that decoded it.
 FREE, OPEN = -2, -1
@@ -220,9 +228,7 @@ def is_original(state: State, own: Own) -> bool:
         original = own.first_chunk + int64(own.columns[own.pivots[place]])
         for left in range(0, own.length, LANES):
             found = load(state.basis, own.first_row + place, start + left)
-            wrong |= nonzero_lanes(
-                add_product(found, state.table, 1, load(state.chunks, original, left))
-            )
+            wrong |= unequal_lanes(found, load(state.chunks, original, left))
     return not wrong
 
 

@@ -203,16 +203,13 @@ class Decoders:
             return None
         file = np.zeros((columns, generations * width + LANES), dtype)
         file[:, :-LANES].reshape(columns, generations, width)[:] = self._chunks.swapaxes(0, 1)
-        length = padded(max(copies) * width)
-        state = self._empty_state(np.empty((1, 1, columns), np.int32), length)
+        room = plan_kernels.workspace(self.field, self._held, max(sizes), width, max(copies))
         counts = np.zeros((2, sent.frames[-1] + 1, self.users), np.int64)
-        status, payloads = np.zeros(self._held.shape, np.int32), scratch(max(sizes), length, dtype)
+        status = np.zeros(self._held.shape, np.int32)
         step = 1 + _CELLS_A_CALL // (self.users * columns**2)
         for first in range(0, len(copies), step):
             some = edges[first : first + step + 1]
-            if not plan_kernels.exchange(
-                state, self._held, file, sent, order, some, payloads, message, counts, status
-            ):
+            if not plan_kernels.exchange(room, file, sent, order, some, message, counts, status):
                 return None
         self.status, self.short[:] = status[None], 0
         return counts[0], counts[1]

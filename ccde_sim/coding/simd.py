@@ -172,16 +172,42 @@ def store(typing: Any, array: Any, row: Any, column: Any, vector: Any) -> Any:
     return types.none(array, row, column, vector), emit
 
 
+def _nonzero(builder: Any, planes: list[Any]) -> Any:
+    merged = reduce(builder.or_, planes)
+    flags = builder.icmp_unsigned("!=", merged, merged.type([0] * LANES))
+    return builder.bitcast(flags, ir.IntType(LANES))
+
+
 @intrinsic
 def nonzero_lanes(typing: Any, vector: Any) -> Any:
     """A word with a bit set for each of the 64 symbols that is not zero."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        merged = reduce(builder.or_, _cut(builder, values[0], LANES))
-        flags = builder.icmp_unsigned("!=", merged, merged.type([0] * LANES))
-        return builder.bitcast(flags, ir.IntType(LANES))
+        return _nonzero(builder, _cut(builder, values[0], LANES))
 
     return types.uint64(vector), emit
+
+
+@intrinsic
+def unequal_lanes(typing: Any, first: Any, second: Any) -> Any:
+    """A word with a bit set for each of the 64 places where two vectors differ."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _nonzero(builder, _cut(builder, builder.xor(*values), LANES))
+
+    return types.uint64(first, second), emit
+
+
+@intrinsic
+def count_above_one(typing: Any, vector: Any, lanes: Any) -> Any:
+    """How many symbols are neither 0 nor 1, among those whose bit is set in the word `lanes`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        low, *high = _cut(builder, values[0], LANES)
+        above = _nonzero(builder, [builder.and_(low, low.type([0xFE] * LANES)), *high])
+        return builder.ctpop(builder.and_(above, values[1]))
+
+    return types.int64(vector, types.uint64), emit
 
 
 @intrinsic
