@@ -86,7 +86,12 @@ def workspace(field: Field, held: np.ndarray, lanes: int, width: int, copies: in
 
 @step
 def _include(words: np.ndarray, member: int) -> None:
-    words[uint64(member) >> 6] |= uint64(1) << uint64(member & 63)
+    words[uint64(member >> 6)] |= uint64(1) << uint64(member & 63)
+
+
+@step
+def _has(words: np.ndarray, member: int) -> bool:
+    return words[uint64(member >> 6)] >> uint64(member & 63) & uint64(1) != 0
 
 
 @step
@@ -140,12 +145,11 @@ def _encode(
     """Take in a generation's chunks, and make their payloads. False if a sender lacks a term."""
     columns, by_sender, listed = len(room.given), room.lists[_ALL], 0
     for lane in range(uint64(len(members))):
-        which = uint64(members[lane])
-        row, sender = sent.rows[which], uint64(sent.senders[which])
+        row = sent.rows[uint64(members[lane])]
         for column in range(uint64(columns)):
             keep_rolled()
             room.given[column, lane] = room.rows[lane, column] = row[column]
-    for lane in range(uint64(len(members))):
+    for lane in range(uint64(len(members))):  # Apart, since a load stalls on fresh bytes.
         which = uint64(members[lane])
         sender = uint64(sent.senders[which])
         for word in range(room.held.shape[1]):
@@ -178,10 +182,10 @@ def _take_slots(room: Workspace, user: int) -> int:
     for word in range(room.sets.shape[1]):
         keep_rolled()
         room.sets[_PIVOT_COLUMNS, word] = room.sets[_PIVOT_LANES, word] = 0
-    for column in range(uint64(len(room.given))):
+    for column in range(len(room.given)):
         keep_rolled()
         room.lists[_COLUMNS, uint64(slots)] = column
-        slots += 1 - int64(room.held[user, column >> 6] >> (column & uint64(63)) & uint64(1))
+        slots += not _has(room.held[user], column)
     for slot in range(uint64(slots)):
         room.lists[_LANES, slot] = _NONE
         for left in range(0, room.work.shape[1], LANES):
@@ -193,11 +197,12 @@ def _take_slots(room: Workspace, user: int) -> int:
 @step
 def _pivot(room: Workspace, slots: int, lead: int, lane: int) -> None:
     """A step of Gauss–Jordan inversion in place: the chunk in `lane` now stands for slot `lead`."""
-    work, table = room.work, room.table
-    inverse, left = room.inverses[work[lead, lane]], int64(lane) & -LANES
+    work, table, last = room.work, room.table, room.work.shape[1] - LANES
+    inverse, factors_at = room.inverses[work[lead, lane]], int64(lane) & -LANES
     work[lead, lane] ^= 1  # So that the other slots' factors end up divided, not cleared.
-    for _ in range(work.shape[1] // LANES):  # The vector with the factors goes last.
-        left = left + LANES if left + LANES < work.shape[1] else 0
+    for turn in range(0, work.shape[1], LANES):
+        # The vector with the factors changes places with the last.
+        left = factors_at if turn == last else last if turn == factors_at else turn
         vector = load(work, lead, left)
         vector = add_product(vector, table, inverse ^ 1, vector)
         for slot in range(uint64(slots)):
@@ -245,11 +250,11 @@ def _invert(
 @step
 def _decode(room: Workspace, user: int, slots: int, count: int, panels: np.ndarray) -> bool:
     """After `_invert`: decode the payloads of `count` lanes. True if they are the file's chunks."""
-    lanes, needed, listed = room.lists[_LANES], room.lists[_NEEDED], uint64(0)
+    lanes, needed, listed = room.lists[_LANES], room.lists[_NEEDED], 0
     for lane in room.lists[_ALL, :count]:  # One sender's lanes have the same terms.
         keep_rolled()
-        needed[listed] = lane
-        listed += room.sets[_PIVOT_LANES, uint64(lane >> 6)] >> uint64(lane & 63) & uint64(1)
+        needed[uint64(listed)] = lane
+        listed += _has(room.sets[_PIVOT_LANES], lane)
     rest, table, work, wrong = room.panels[-1], room.table, room.work, uint64(0)
     columns, last, zero = room.lists[_COLUMNS], slots - 1, _zero(room)
     for panel in panels:

@@ -97,8 +97,11 @@ class Trial:
         from ccde_sim.coding.construction import build_code
         from ccde_sim.schemes.simulation import simulate
 
+        network_rng = self._draws.rewound("network", exchange)
         if isinstance(what, Plan):
-            what = build_code(what, point["field_bits"], self._draws.rewound("code", exchange))
+            code_rng = self._draws.rewound("code", exchange)
+            yield step  # Seeding is quicker as a stage of its own.
+            what = build_code(what, point["field_bits"], code_rng)
             yield step
         if step.plan:  # A baseline's code goes on by its own scheme.
             options: dict[str, Any] = {"repair": "own" if what.scheme else point["repair"]}
@@ -106,7 +109,7 @@ class Trial:
             options = {key: point[key] for key in ("field_bits", "batch")}
         run = simulate(
             what,
-            seed=self._draws.rewound("network", exchange),
+            seed=network_rng,
             source=None if step.allocation else step.region,
             links=step.instance.links,
             helpers=step.instance.helpers,

@@ -13,6 +13,7 @@ from ccde_sim.coding.field import Field
 from ccde_sim.coding.holdings import holdings_of
 from ccde_sim.core.errors import InputError, shown
 from ccde_sim.core.progress import Progress
+from ccde_sim.core.seeds import LazyRng
 from ccde_sim.links.channel import Channel
 from ccde_sim.network.carrier import Carrier, Sent
 from ccde_sim.network.medium import Medium
@@ -58,7 +59,7 @@ class Exchange:
     split: int
     settings: Settings
     channel: Channel
-    rng: np.random.Generator
+    rng: LazyRng
     count_repairs: bool
     rounds: int = 0
     repair_rounds: int = 0

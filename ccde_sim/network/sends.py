@@ -11,6 +11,7 @@ from ccde_sim.coding.decoders import Decoders
 from ccde_sim.coding.matrices import to_symbols
 from ccde_sim.coding.plan_kernels import Chunks
 from ccde_sim.core.errors import InputError, shown
+from ccde_sim.core.seeds import LazyRng
 
 SEED_BYTES = 4
 
@@ -99,7 +100,7 @@ def spread(firsts: np.ndarray, copies: np.ndarray) -> np.ndarray:
 class Packer:
     """Checks what a scheme yields, and counts the bytes that name each combination."""
 
-    def __init__(self, decoders: Decoders, convention: str, rng: np.random.Generator) -> None:
+    def __init__(self, decoders: Decoders, convention: str, rng: LazyRng) -> None:
         self._decoders, self._convention, self._rng = decoders, convention, rng
         self._split = decoders.split * len(decoders.short)
         self._whole_packet = np.arange(len(decoders.short)).repeat(decoders.split)
@@ -161,7 +162,7 @@ class Packer:
         for send, start, end in zip(sends, edges, edges[1:]):
             if send.xor is None and send.coefficients is None:
                 seed = (
-                    int(self._rng.random() * 2**32)
+                    int(self._rng().random() * 2**32)
                     if send.seed is None
                     else _position(send.seed, 2**32, "seed")
                 )

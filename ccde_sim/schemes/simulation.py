@@ -21,7 +21,7 @@ from ccde_sim.coding.room import most_unknowns, require_code_room
 from ccde_sim.core.errors import InputError, shown
 from ccde_sim.core.exact import Typed, to_nonnegative, to_whole
 from ccde_sim.core.functions import name_of, open_parameters
-from ccde_sim.core.seeds import Seed, to_rng
+from ccde_sim.core.seeds import LazyRng, Seed, to_rng
 from ccde_sim.links.channel import Channel, to_links, to_loss
 from ccde_sim.network.batteries import to_charges
 from ccde_sim.network.exchange import Batch, Exchange
@@ -101,7 +101,7 @@ def simulate(
     """
     rng, repair, batch = to_rng(seed), to_repair(repair), to_batch(batch)
     # The scheme has its own stream, so that its draws do not change which frames are lost.
-    own_rng = np.random.default_rng(int(rng.integers(2**63)))
+    own_rng = LazyRng(int(rng.integers(2**63)))
     built, allocation = _coded(code, field_bits, batch, own_rng)
     source, region = _source_and_region(allocation, source)
     users, network = source.users, region if isinstance(region, NetworkRegion) else None
@@ -121,7 +121,7 @@ def simulate(
         ]
     else:
         scheme = partial(guided, follow=allocation) if allocation else _scheme(code)
-        start = partial(_start, scheme, own_rng)
+        start = partial(_start, scheme, own_rng())
         field, split = get_field(coding_field_bits(source, field_bits)), 1
         whole = batch == "auto" and not takes_batches(scheme)
         batches = list(map(Batch, whole_or_dealt(source, "none" if whole else batch)))
@@ -147,7 +147,7 @@ def simulate(
 
 
 def _coded(
-    what: object, field_bits: int | None, batch: int | str, rng: np.random.Generator
+    what: object, field_bits: int | None, batch: int | str, rng: LazyRng
 ) -> tuple[Code | None, Allocation | None]:
     """The code to send and the allocation to follow, as far as there are any."""
     if isinstance(what, Code) and field_bits not in (None, what.field_bits):
@@ -157,7 +157,7 @@ def _coded(
     if isinstance(what, Allocation) and isinstance(what.region, RateRegion):
         what = quantize(what, batch=batch)
     if isinstance(what, Plan):
-        what = build_code(what, field_bits, rng)
+        what = build_code(what, field_bits, rng())
     if isinstance(what, Code):
         return what, what.plan.allocation
     return None, what if isinstance(what, Allocation) else None

@@ -2,6 +2,7 @@
 
 import time
 import tracemalloc
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 
 import ccde_sim as ccde
 from ccde_sim.coding import decoders, plan_kernels
+from ccde_sim.coding.decoders import Decoders
 from ccde_sim.core import progress
 from ccde_sim.schemes.planned import _in_turns
 from tests.oracle import above_minimum, matrices, region_of
@@ -24,6 +26,18 @@ def unchanged(number, chunks):
     return chunks
 
 
+def assert_both_ways_agree(code, size, listen):
+    options = {"listen": listen, "joules_per_byte": 1e-9}
+    with mock.patch.object(Decoders, "hear", autospec=True, side_effect=Decoders.hear) as hear:
+        short = ccde.simulate(code, size, **options)
+    # A short way that failed would hand over to the long one unnoticed.
+    assert not hear.called or not code.generations[0].coefficients.size
+    long = ccde.simulate(code, size, tamper=unchanged, **options)
+    assert short.omniscient and short.to_dict() == long.to_dict()
+    assert short.events.equals(long.events) and short.timeline.equals(long.timeline)
+    assert short.secret_key(code.users[0]) == long.secret_key(code.users[0])
+
+
 @settings(max_examples=150)
 @given(
     matrices(users=7, packets=12),
@@ -36,11 +50,18 @@ def unchanged(number, chunks):
 )
 def test_both_ways_give_the_same_run(matrix, above, policy, split, bits, size, listen):
     code = ccde.build_code(ccde.quantize(policy(region_of(matrix, above)), split), bits)
-    options = {"listen": listen, "joules_per_byte": 1e-9}
-    short, long = (ccde.simulate(code, size, tamper=t, **options) for t in (None, unchanged))
-    assert short.omniscient and short.to_dict() == long.to_dict()
-    assert short.events.equals(long.events) and short.timeline.equals(long.timeline)
-    assert short.secret_key(code.users[0]) == long.secret_key(code.users[0])
+    assert_both_ways_agree(code, size, listen)
+
+
+@pytest.mark.parametrize("bits", [1, 8, 16])
+@pytest.mark.parametrize(
+    ("users", "packets", "above"), [(6, 64, 0), (5, 129, 0), (7, 200, 0), (4, 20, 120), (70, 30, 0)]
+)
+def test_both_ways_agree_on_generations_of_several_vectors(users, packets, above, bits):
+    matrix = ccde.random_source("bernoulli", users, packets).matrix
+    for policy in (ccde.lex_optimal, ccde.greedy):
+        plan = ccde.quantize(policy(region_of(matrix, above)), 2, batch="none")
+        assert_both_ways_agree(ccde.build_code(plan, bits), 300, "needed")
 
 
 @given(matrices(users=7, packets=12), above_minimum, policies, splits)
