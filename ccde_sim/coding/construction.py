@@ -130,6 +130,7 @@ def _spare_row(
 ) -> int:
     """A row that a receiver can do without, if possible from a sender that has news for it."""
     order, trial = rng.permutation((senders != receiver).nonzero()[0]), start.without_payloads()
+    trial.short[0, :receiver] = trial.short[0, receiver + 1 :] = 0  # The others need not listen.
     needed = trial.tell_all(rows[order])[:, receiver]
     helpful = trial.tell_all(start.random_rows(senders[order], rng), keep=False)[:, receiver]
     return int(order[np.argmax(2 * ~needed + helpful)])

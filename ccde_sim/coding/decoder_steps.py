@@ -108,6 +108,20 @@ def plus_terms(
 
 
 @step
+def _pair_plus_terms(
+    pair: tuple[object, object], state: State, rows: np.ndarray, left: int, start: int, end: int
+) -> tuple[object, object]:
+    """The same for two neighbouring vectors, which share each term's look-ups."""
+    first, second = pair
+    for term in range(uint64(start), uint64(end)):
+        keep_rolled()
+        row, factor = state.terms[term, 0], state.terms[term, 1]
+        first = add_product(first, state.table, factor, load(rows, row, left))
+        second = add_product(second, state.table, factor, load(rows, row, left + LANES))
+    return first, second
+
+
+@step
 def list_term(terms: np.ndarray, count: int, row: int, factor: int) -> tuple[int, bool]:
     """List a term unless its factor is zero. Also says whether it takes more than an XOR."""
     keep_rolled()
@@ -151,16 +165,16 @@ def add_payloads(
             state.terms, count, own.first_chunk + int64(column), row[column]
         )
         products += multiplied
-    for left in range(0, length, LANES):
-        total = plus_terms(
-            load(payloads, which, left), state, state.basis, start + left, 0, learned
-        )
-        store(
-            state.work,
-            0,
-            start + left,
-            plus_terms(total, state, state.chunks, left, learned, count),
-        )
+    odd = length & LANES
+    if odd:
+        total = plus_terms(load(payloads, which, 0), state, state.basis, start, 0, learned)
+        store(state.work, 0, start, plus_terms(total, state, state.chunks, 0, learned, count))
+    for left in range(odd, length, 2 * LANES):
+        pair = load(payloads, which, left), load(payloads, which, left + LANES)
+        pair = _pair_plus_terms(pair, state, state.basis, start + left, 0, learned)
+        pair = _pair_plus_terms(pair, state, state.chunks, left, learned, count)
+        store(state.work, 0, start + left, pair[0])
+        store(state.work, 0, start + left + LANES, pair[1])
     return products
 
 

@@ -1,6 +1,5 @@
 """Every user's encoder and decoder for one batch. Each works only on what it held and heard."""
 
-import copy
 from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
@@ -103,7 +102,8 @@ class Decoders:
 
     def without_payloads(self) -> "Decoders":
         """A copy that follows ranks alone, for trying things out."""
-        state, twin = self._state, copy.copy(self)
+        state, twin = self._state, object.__new__(Decoders)
+        vars(twin).update(vars(self))
         slots, dtype = state.pivots.shape[2], self.field.dtype
         twin._width, twin._covered = 0, None
         twin.status, twin.short = self.status.copy(), self.short.copy()

@@ -180,7 +180,7 @@ class Exchange:
 
     def _ending(self) -> str:
         wants = self.settings.wants
-        if any(np.count_nonzero(record.short @ wants) for record in self.records):
+        if any(np.count_nonzero(r.short) and r.short[:, wants].any() for r in self.records):
             return "dead-battery"
         garbled = any(wants[user] for record in self.records for user in record.garbled)
         return "wrong-bytes" if garbled else "omniscient"

@@ -30,7 +30,7 @@ class Net:
     `sent`, `battery_j` and `time_s` cover the whole run.
     """
 
-    __slots__ = ("_decoders", "_facts", "_medium", "_sent")
+    __slots__ = ("_decoders", "_facts", "_has_helpers", "_medium", "_sent")
     source: Source = _fixed("source", "Who held what at the start.")
     users: tuple[str, ...] = _fixed("users", "The users' names.")
     packets: np.ndarray = _fixed("packets", "Where this batch's packets stand in the file.")
@@ -51,6 +51,7 @@ class Net:
         sent: Callable[[], np.ndarray],
     ) -> None:
         self._decoders, self._medium, self._sent = decoders, medium, sent
+        self._has_helpers = np.count_nonzero(settings.wants) < len(settings.wants)
         self._facts = {
             "source": source,
             "users": source.users,
@@ -65,7 +66,10 @@ class Net:
     @property
     def done(self) -> bool:
         """Whether every user that wants the file, and is still alive, has it."""
-        return not np.count_nonzero(self._decoders.short @ (self.wants & self._medium.alive))
+        short = self._decoders.short
+        if self._has_helpers or self._medium.deaths:
+            short = short[:, self.wants & self._medium.alive]
+        return not np.count_nonzero(short)
 
     @property
     def decoded(self) -> np.ndarray:
@@ -127,7 +131,7 @@ class Forecast:
 
     def __init__(self, decoders: Decoders, sent: np.ndarray) -> None:
         self._now, self._then, self.sent = decoders, decoders.without_payloads(), sent
-        self._split = decoders.split * len(decoders.short)
+        self._split = float(decoders.split * len(decoders.short))
         self.has_news = self._then.news(decoders)
         self.lacking = np.add.reduce(self._then.short) / self._split
 

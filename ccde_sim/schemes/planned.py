@@ -86,6 +86,9 @@ def _in_turns(batch: CodedBatch, users: int) -> Bundle:
         spans = [(first, end - first) for first, end in pairwise([*firsts, len(generations)])]
         places, copies = np.array(spans).repeat(sizes, axis=0).T
         queue = np.lexsort((_rank_among_equals(places * users + senders), senders))
+        if len(firsts) == len(generations):
+            turns = (np.arange(len(queue)) - senders[queue].searchsorted(senders[queue])) // split
+            break
         turns, taken = np.divmod(_total_before(senders[queue], copies[queue]), split)
         if not len(cut := (taken + copies[queue] > split).nonzero()[0]):
             break
