@@ -17,7 +17,7 @@ from benchmarks.timing import show
 
 RELEASE = "9d53b99"
 ROOT = Path(__file__).parent.parent
-_ROUNDS = 7
+_ROUNDS = 21
 _WORKER = """
 import json, sys, tempfile, time
 import ccde_sim as ccde
@@ -97,7 +97,7 @@ def _cold_start(trees: list[Path]) -> None:
         return time.perf_counter() - start
 
     times: list[list[float]] = [[], []]
-    for _ in range(3):
+    for _ in range(5):
         for tree, taken in zip(trees, times):
             with tempfile.TemporaryDirectory() as cache:
                 taken.append(seconds(tree, cache))

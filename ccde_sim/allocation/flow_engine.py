@@ -22,7 +22,7 @@ def _compiled() -> ModuleType:
     return flow_compiled
 
 
-@lru_cache(16)
+@lru_cache(128)
 def _layout(groups: tuple[Group, ...]) -> tuple[np.ndarray, np.ndarray]:
     """The groups' members in a row, and where each group ends."""
     members = np.array([*chain.from_iterable(groups)], np.int64)
