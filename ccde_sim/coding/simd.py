@@ -1,4 +1,4 @@
-"""Vectors of 64 field symbols for Numba, with one operation: total + factor × vector.
+"""Vectors of 64 field symbols for Numba, whose main operation is total + factor × vector.
 
 Multiplying by a constant is a GF(2)-linear map of bytes. Each *path* stores that map in its own
 form, and the dtype of the table tells the compiler which path to emit:
