@@ -60,7 +60,6 @@ class Own(NamedTuple):
     rank: int
     first_row: int
     first_chunk: int
-    length: int  # Of its payloads, in whole vectors.
 
 
 @step
@@ -74,7 +73,6 @@ def own_part(state: State, generation: int, user: int) -> Own:
         unknowns - state.short[generation, user],
         home if home >= 0 else state.vacant[uint64(state.vacant[0])],
         generation * state.columns.shape[1],
-        state.chunks.shape[1],
     )
 
 
@@ -84,16 +82,7 @@ def sender_part(state: State, generation: int, user: int) -> Own:
     own = own_part(state, generation, user)
     kept = state.short[generation, user] > 0 or state.homes[generation, user] >= 0
     unknowns, rank = own.unknowns * kept, own.rank * kept
-    return Own(
-        own.columns,
-        own.status,
-        own.pivots,
-        unknowns,
-        rank,
-        own.first_row,
-        own.first_chunk,
-        own.length,
-    )
+    return Own(own.columns, own.status, own.pivots, unknowns, rank, own.first_row, own.first_chunk)
 
 
 @step
@@ -157,8 +146,8 @@ def add_payloads(
 
     Returns how many held payloads were multiplied.
     """
-    length, count, products = own.length, learned, 0
-    start = state.basis.shape[1] - state.chunks.shape[1]
+    length, count, products = state.chunks.shape[1], learned, 0
+    start = state.basis.shape[1] - length
     for place in range(uint64(own.unknowns), uint64(len(row) if length else 0)):
         column = own.columns[place]
         count, multiplied = list_term(
@@ -198,12 +187,11 @@ def insert(state: State, own: Own, lead: int, message: int) -> Any:
     """Make `work` the row of the slot `lead`. Returns how many rows were multiplied."""
     work, basis, terms, new = state.work, state.basis, state.terms, own.first_row + own.rank
     count, products = 0, int64(work[0, uint64(lead)] > 1)
-    end = basis.shape[1] - state.chunks.shape[1] + own.length
     scale = state.inverses[work[0, uint64(lead)]] ^ 1  # v + (f + 1)·v is f·v.
     for row in range(own.first_row, new):
         count, multiplied = list_term(terms, count, row, basis[uint64(row), uint64(lead)])
         products += multiplied
-    for left in range(0, end, LANES):
+    for left in range(0, basis.shape[1], LANES):
         vector = load(work, 0, left)
         vector = add_product(vector, state.table, scale, vector)
         store(basis, new, left, vector)
@@ -240,7 +228,7 @@ def is_original(state: State, own: Own) -> bool:
     start, wrong = state.basis.shape[1] - state.chunks.shape[1], uint64(0)
     for place in range(own.unknowns):
         original = own.first_chunk + int64(own.columns[own.pivots[place]])
-        for left in range(0, own.length, LANES):
+        for left in range(0, state.chunks.shape[1], LANES):
             found = load(state.basis, own.first_row + place, start + left)
             wrong |= unequal_lanes(found, load(state.chunks, original, left))
     return not wrong

@@ -61,24 +61,16 @@ class Decoders:
     @cached_property
     def _state(self) -> State:
         """Made on first use, since `hear_plan` can do without it."""
-        state = self._empty_state(self.status, padded(self._width))
-        if self._chunks is not None:
-            file = state.chunks.reshape(len(self.short), self.columns, padded(self._width))
-            file[..., : self._width], file[..., self._width :] = self._chunks, 0
-        return state
-
-    def _empty_state(self, status: np.ndarray, length: int) -> State:
-        """Room for the generations and users of `status`, with payloads of this `length`."""
-        (generations, users, _), dtype = status.shape, self.field.dtype
-        slots = max(self._unknowns.tolist())
+        (generations, users), dtype = self.short.shape, self.field.dtype
+        slots, length = max(self._unknowns.tolist()), padded(self._width)
         rows = scratch(generations * users * slots + 1, padded(slots) + length, dtype)
         vacant = np.arange(-1, generations * users + 1) * slots
         vacant[0] = 1
-        return State(
+        state = State(
             *self.field.tables,
             columns=self._held.argsort(axis=1, kind="stable").astype(np.uint32),
             unknowns=self._unknowns,
-            status=status,
+            status=self.status,
             short=self.short,
             pivots=np.empty((generations, users, slots), np.uint32),
             basis=rows[1:],
@@ -89,6 +81,10 @@ class Decoders:
             terms=np.empty((self.columns + 1, 2), np.uint32),
             width=self._width,
         )
+        if self._chunks is not None:
+            file = state.chunks.reshape(generations, self.columns, length)
+            file[..., : self._width], file[..., self._width :] = self._chunks, 0
+        return state
 
     def _start_from(self, combinations: tuple[np.ndarray, ...]) -> None:
         """Users of a linear source hear their own combinations before anything is sent."""
@@ -103,7 +99,7 @@ class Decoders:
     def without_payloads(self) -> "Decoders":
         """A copy that follows ranks alone, for trying things out."""
         state, twin = self._state, object.__new__(Decoders)
-        vars(twin).update(vars(self))
+        vars(twin).update(vars(self))  # Quicker than copy.copy, and every round plans on one.
         slots, dtype = state.pivots.shape[2], self.field.dtype
         twin._width, twin._covered = 0, None
         twin.status, twin.short = self.status.copy(), self.short.copy()

@@ -86,7 +86,7 @@ def _in_turns(batch: CodedBatch, users: int) -> Bundle:
         spans = [(first, end - first) for first, end in pairwise([*firsts, len(generations)])]
         places, copies = np.array(spans).repeat(sizes, axis=0).T
         queue = np.lexsort((_rank_among_equals(places * users + senders), senders))
-        if len(firsts) == len(generations):
+        if len(firsts) == len(generations):  # No copies, so none can be cut. This is quicker.
             turns = (np.arange(len(queue)) - senders[queue].searchsorted(senders[queue])) // split
             break
         turns, taken = np.divmod(_total_before(senders[queue], copies[queue]), split)
