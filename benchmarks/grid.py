@@ -1,11 +1,13 @@
 """A protocol on a grid of 100 users and of 1,000, with the same frames for each user.
 
-Time is the CPU time of the best round, and the sizes take turns. Memory is the peak of what Python
-and NumPy allocate, from tracemalloc, so the interpreter and its libraries are left out. Both cover
+Time is the mean CPU time of many rounds, and the sizes take turns. A few rounds would not do, since
+the machine's speed drifts by more than the target allows for. Memory is the peak of what Python and
+NumPy allocate, from tracemalloc, so the interpreter and its libraries are left out. Both cover
 drawing the source and the links, the run, and its columns by user.
 """
 
 import gc
+import statistics
 import time
 import tracemalloc
 from typing import Any
@@ -17,7 +19,7 @@ from benchmarks.timing import show_growth
 
 _USERS = (100, 1000)
 _FRAMES = 10
-_ROUNDS = 3
+_ROUNDS = 15
 # The work, its packets, the loss of the grid's links, and further options.
 _CASES: list[tuple[str, int, float, dict[str, Any]]] = [
     ("lossless", 50, 0, {}),
@@ -68,6 +70,6 @@ def run() -> None:
         exchange(_USERS[0], *case)  # Imports and compiling stay out of the figures.
         rounds = [[seconds(users, *case) for users in _USERS] for _ in range(_ROUNDS)]
         peaks = [peak_mb(users, *case) for users in _USERS]
-        small, large = zip(map(min, zip(*rounds)), peaks)
+        small, large = zip(map(statistics.mean, zip(*rounds)), peaks)
         show_growth(f"{label}, {_USERS[0]:,} users", small)
         show_growth(f"{label}, {_USERS[1]:,} users", large, small)
