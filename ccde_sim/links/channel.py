@@ -1,8 +1,7 @@
 """Which frames each link loses in one run."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from itertools import repeat
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -162,11 +161,11 @@ class Channel:
             self._neighbours[sender] = self.in_range(np.array([sender])).ravel().nonzero()[0]
         return self._neighbours[sender]
 
-    def draw(self, sender: int) -> Iterable[tuple[int, bool]]:
-        """For a sender's next frame: each user in range, and whether it arrives there."""
-        neighbours = self.neighbours(sender)
+    def draw_losses(self, sender: int) -> list[int]:
+        """The users in a sender's range at which its next frame does not arrive."""
         if self.certain:
-            return zip(neighbours.tolist(), repeat(True))
+            return []
+        neighbours = self.neighbours(sender)
         if self._chains:
             arrives = self._on_chains(sender)
         elif self._bursts:
@@ -174,10 +173,10 @@ class Channel:
         else:
             loss = self._present_loss[sender][neighbours]
             arrives = self._rng.random(self._users)[neighbours] >= loss
-        return zip(neighbours.tolist(), arrives.tolist())
+        return neighbours[~arrives].tolist()
 
     def arrivals(self, senders: np.ndarray) -> np.ndarray:
-        """`draw` for several frames: by frame and user, whether it arrives."""
+        """The same draws for several frames: by frame and user, whether it arrives."""
         if self.certain:
             return self.loss[senders] == 0
         if self._chains:

@@ -2,10 +2,8 @@
 
 from random import Random
 
-import simpy
-
 from ccde_sim.core.errors import InputError
-from ccde_sim.simulator.clock import Clock, Steps, Timer
+from ccde_sim.simulator.clock import Callback, Clock
 from ccde_sim.simulator.radio import Radio
 
 
@@ -25,13 +23,12 @@ class Access:
         # When the user's last frame ended.
         self.sent_ns = -(2**62)
 
-    def wait_for_turn(self, frame: int) -> Steps:
-        """Wait until this frame of a message may start. Returns False if the radio gives up."""
+    def contend(self, frame: int, start: Callback, give_up: Callback) -> None:
+        """Seek a turn for this frame of a message. Later, call either `start` or `give_up`."""
         gap_ns = self.radio.gap_ns
         if self.sent_ns == self.clock.now_ns:
             gap_ns += self.radio.repeat_ns
-        yield Timer(self.clock, gap_ns)
-        return True
+        self.clock.call_in(gap_ns, start)
 
     def channel_busy(self, now_ns: int) -> None:
         """A frame, the user's own or another's, has begun on a channel that was idle here."""
@@ -45,18 +42,16 @@ class Aloha(Access):
 
     collides = True
 
-    def wait_for_turn(self, frame: int) -> Steps:
-        yield Timer(self.clock, self.radio.fixed_gap_ns)
-        return True
+    def contend(self, frame: int, start: Callback, give_up: Callback) -> None:
+        self.clock.call_in(self.radio.fixed_gap_ns, start)
 
 
 class Slotted(Aloha):
     """Slotted ALOHA: a message starts only when a slot does. A long one takes several slots."""
 
-    def wait_for_turn(self, frame: int) -> Steps:
+    def contend(self, frame: int, start: Callback, give_up: Callback) -> None:
         to_next_slot_ns = 0 if frame else -self.clock.now_ns % self.slot_ns
-        yield Timer(self.clock, to_next_slot_ns + self.radio.fixed_gap_ns)
-        return True
+        self.clock.call_in(to_next_slot_ns + self.radio.fixed_gap_ns, start)
 
 
 class Dcf(Access):
@@ -77,31 +72,30 @@ class Dcf(Access):
         self._slots_left = 0
         # The countdown runs from this time on. It is None while the channel is busy.
         self._counting_from_ns: int | None = 0
-        self._turn: simpy.Event | None = None
-        self._timer: Timer | None = None
+        # While a frame waits: what starts it, and the call and the time at which its count ends.
+        self._start: Callback | None = None
+        self._countdown: int | None = None
+        self._due_ns = 0
 
-    def wait_for_turn(self, frame: int) -> Steps:
-        now_ns = self.clock.now_ns
+    def contend(self, frame: int, start: Callback, give_up: Callback) -> None:
+        self._start = start
         if self._counting_from_ns is None:
             self._slots_left = self._slots_left or self.random.randrange(self.WINDOW)
-        elif self._due_ns() <= now_ns:  # The back-off is over, so only DIFS remains.
+            return
+        now_ns = self.clock.now_ns
+        if self._counting_from_ns + self._slots_left * self._backoff_slot_ns <= now_ns:
+            # The back-off is over, so only DIFS remains.
             self._slots_left = 0
             self._counting_from_ns = now_ns + self._difs_ns
-        self._turn = simpy.Event(self.clock)
-        if self._counting_from_ns is not None:
-            self._set_timer()
-        yield self._turn
-        self._slots_left = self.random.randrange(self.WINDOW)
-        self._counting_from_ns = None
-        return True
+        self._count_down(self._counting_from_ns, now_ns)
 
     def channel_busy(self, now_ns: int) -> None:
         if self._counting_from_ns is None:
             return
         # A frame that begins in the very slot in which the count ends is noticed too late.
-        if self._timer and self._due_ns() > now_ns:
-            self._timer.cancel()
-            self._timer = None
+        if self._countdown is not None and self._due_ns > now_ns:
+            self.clock.cancel_call(self._countdown)
+            self._countdown = None
         if self._slots_left and now_ns > self._counting_from_ns:
             counted = (now_ns - self._counting_from_ns) // self._backoff_slot_ns
             self._slots_left = max(0, self._slots_left - counted)
@@ -109,54 +103,64 @@ class Dcf(Access):
 
     def channel_idle(self, now_ns: int) -> None:
         self._counting_from_ns = now_ns + self._difs_ns
-        if self._turn and not self._timer:
-            self._set_timer()
+        if self._start and self._countdown is None:
+            self._count_down(self._counting_from_ns, now_ns)
 
-    def _due_ns(self) -> int:
-        assert self._counting_from_ns is not None
-        return self._counting_from_ns + self._slots_left * self._backoff_slot_ns
+    def _count_down(self, from_ns: int, now_ns: int) -> None:
+        self._due_ns = from_ns + self._slots_left * self._backoff_slot_ns
+        self._countdown = self.clock.call_in(self._due_ns - now_ns, self._end_countdown)
 
-    def _set_timer(self) -> None:
-        self._timer = Timer(self.clock, self._due_ns() - self.clock.now_ns)
-        self._timer.callbacks.append(self._take_turn)
+    def _end_countdown(self) -> None:
+        # What else is due in this instant goes first, and so finds the channel still idle.
+        self.clock.call_in(0, self._take_turn)
 
-    def _take_turn(self, _: simpy.Event) -> None:
-        assert self._turn is not None
-        self._turn.succeed()
-        self._turn = self._timer = None
+    def _take_turn(self) -> None:
+        assert self._start is not None
+        start = self._start
+        self._start = self._countdown = self._counting_from_ns = None
+        self._slots_left = self.random.randrange(self.WINDOW)
+        start()
 
 
 class UnslottedCsma(Access):
     """The unslotted CSMA-CA of IEEE 802.15.4.
 
-    A user backs off for a random number of units below 2^exponent, and then assesses the channel
-    (CCA). If that was clear, it turns its radio around and sends. Otherwise it raises the exponent
-    and tries again. CCA and turnaround share the radio's `gap_us` as 8 to 12 symbols, and the mean
+    A user backs off for a random number of units below a window, and then assesses the channel
+    (CCA). If that was clear, it turns its radio around and sends. Otherwise it tries again with the
+    next window. CCA and turnaround share the radio's `gap_us` as 8 to 12 symbols, and the mean
     of the first back-off is its `backoff_us`.
     """
 
     collides = True
-    EXPONENTS = (3, 4, 5, 5, 5)
+    WINDOWS = (8, 16, 32, 32, 32)  # The standard's back-off exponent goes from 3 to 5.
 
     def __init__(self, clock: Clock, radio: Radio, random: Random, slot_ns: int) -> None:
         super().__init__(clock, radio, random, slot_ns)
-        self._unit_ns = 2 * radio.backoff_ns // (2 ** self.EXPONENTS[0] - 1)
+        self._unit_ns = 2 * radio.backoff_ns // (self.WINDOWS[0] - 1)
         self._cca_ns = radio.fixed_gap_ns * 8 // 20
         self._turnaround_ns = radio.fixed_gap_ns - self._cca_ns
         # None while the channel is busy.
         self._idle_since_ns: int | None = 0
+        self._tries = 0
 
-    def wait_for_turn(self, frame: int) -> Steps:
-        spacing_ns = max(0, self.sent_ns + self.radio.repeat_ns - self.clock.now_ns)
-        for exponent in self.EXPONENTS:
-            backoff_ns = self.random.randrange(2**exponent) * self._unit_ns
-            yield Timer(self.clock, spacing_ns + backoff_ns + self._cca_ns)
-            spacing_ns = 0
-            idle_since_ns = self._idle_since_ns
-            if idle_since_ns is not None and idle_since_ns <= self.clock.now_ns - self._cca_ns:
-                yield Timer(self.clock, self._turnaround_ns)
-                return True
-        return False
+    def contend(self, frame: int, start: Callback, give_up: Callback) -> None:
+        self._start, self._give_up = start, give_up
+        self._tries = 0
+        self._back_off(max(0, self.sent_ns + self.radio.repeat_ns - self.clock.now_ns))
+
+    def _back_off(self, spacing_ns: int) -> None:
+        backoff_ns = self.random.randrange(self.WINDOWS[self._tries]) * self._unit_ns
+        self._tries += 1
+        self.clock.call_in(spacing_ns + backoff_ns + self._cca_ns, self._assess_channel)
+
+    def _assess_channel(self) -> None:
+        idle_since_ns = self._idle_since_ns
+        if idle_since_ns is not None and idle_since_ns <= self.clock.now_ns - self._cca_ns:
+            self.clock.call_in(self._turnaround_ns, self._start)
+        elif self._tries < len(self.WINDOWS):
+            self._back_off(0)
+        else:
+            self._give_up()
 
     def channel_busy(self, now_ns: int) -> None:
         self._idle_since_ns = None

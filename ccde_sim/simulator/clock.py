@@ -1,8 +1,8 @@
 """SimPy's environment, with an exact clock and a test for having nothing left to do."""
 
 import math
-from collections.abc import Generator
-from heapq import heappush
+from collections.abc import Callable, Generator
+from heapq import heappop, heappush
 from typing import Any, TypeAlias
 
 import simpy
@@ -10,28 +10,36 @@ from simpy.events import NORMAL, EventPriority
 
 # What a SimPy process runs.
 Steps: TypeAlias = Generator[simpy.Event, Any, Any]
+Callback: TypeAlias = Callable[[], None]
 
 
 class Clock(simpy.Environment):
     """An Environment that shows seconds, but counts whole nanoseconds.
 
     Two users that pick the same slot must collide, which needs times that are exactly equal.
+
+    Besides events, the queue holds calls of functions. They are for a radio's own steps, which no
+    process waits for. A call takes far less computing than an event.
+
+    Attributes:
+        now_ns: The time in nanoseconds.
     """
+
+    # An entry has its time, its priority, a serial number, and the event or the function.
+    _queue: list[tuple[int, EventPriority, int, simpy.Event | Callback]]  # type: ignore[assignment]
 
     def __init__(self) -> None:
         super().__init__()
+        self.now_ns = 0
+        self._halted = False
+        self._cancelled_calls: set[int] = set()
         self._last_process: simpy.Process | None = None
         self._stopped_users: set[int | None] = set()
 
     @property
     def now(self) -> float:
         """The time in seconds."""
-        return self._now / 1e9
-
-    @property
-    def now_ns(self) -> int:
-        """The time in nanoseconds."""
-        return self._now  # type: ignore[return-value]
+        return self.now_ns / 1e9
 
     def peek(self) -> float:
         """The time of the next event, in seconds."""
@@ -45,53 +53,101 @@ class Clock(simpy.Environment):
         self, event: simpy.Event, priority: EventPriority = NORMAL, delay: float = 0
     ) -> None:
         """SimPy's own events come through here, with a `delay` in seconds."""
-        self.schedule_ns(event, priority, round(delay * 1e9) if delay else 0)
+        due_ns = self.now_ns + round(delay * 1e9) if delay else self.now_ns
+        heappush(self._queue, (due_ns, priority, next(self._eid), event))
 
-    def schedule_ns(self, event: simpy.Event, priority: EventPriority, delay_ns: int) -> None:
-        """Put an event in the queue."""
-        self._last_process = self._active_proc or self._last_process
-        heappush(self._queue, (self._now + delay_ns, priority, next(self._eid), event))
+    def call_in(self, delay_ns: int, function: Callback, priority: EventPriority = NORMAL) -> int:
+        """Call a function after a delay. Returns the call's number."""
+        number = next(self._eid)
+        heappush(self._queue, (self.now_ns + delay_ns, priority, number, function))
+        return number
+
+    def cancel_call(self, number: int) -> None:
+        """The function will not be called."""
+        self._cancelled_calls.add(number)
 
     def is_quiet(self) -> bool:
-        """Whether nothing is left to do: nobody waits for any event in the queue, alarms aside."""
-        for _, _, _, event in self._queue:
-            if isinstance(event, Timer):
-                if event.is_awaited():
+        """Whether nothing is left to do: no call, and no event that is waited for, alarms aside."""
+        for _, _, number, action in self._queue:
+            if isinstance(action, Timer):
+                if action.is_awaited():
                     return False
-            elif event.callbacks or not event.ok:
+            elif isinstance(action, simpy.Event):
+                if action.callbacks or not action.ok:
+                    return False
+            elif number not in self._cancelled_calls:
                 return False
         return True
 
-    def advance(self, limit_ns: float = math.inf) -> bool:
-        """Process the next event. If that is past the limit, go to the limit and return False."""
-        due_ns, _, _, event = self._queue[0]
-        if due_ns > limit_ns:
-            self._now = limit_ns
-            return False
+    def advance(self, limit_ns: float = math.inf, most: int = 1) -> int:
+        """Process up to `most` entries of the queue, and return how many.
+
+        It stops early at the limit, after `halt`, and when nothing is left to do. If even the first
+        entry is past the limit, the clock goes to the limit.
+        """
+        queue, cancelled = self._queue, self._cancelled_calls
+        if queue[0][0] > limit_ns:
+            self.now_ns = int(limit_ns)
+            return 0
+        self._halted = False
+        for count in range(most):
+            if self._halted or not queue:
+                return count
+            due_ns, _, number, action = queue[0]
+            if due_ns > limit_ns:
+                return count
+            if callable(action) and number not in cancelled:
+                self.now_ns = due_ns
+                heappop(queue)
+                action()
+            elif count and self.is_quiet():
+                return count
+            elif callable(action):
+                self.now_ns = due_ns
+                heappop(queue)
+                cancelled.remove(number)
+            else:
+                self.now_ns = due_ns
+                self._process_event(action)
+        return most
+
+    def _process_event(self, event: simpy.Event) -> None:
         try:
-            self.step()
+            simpy.Environment.step(self)
         except Exception:
             if event.ok or self._active_proc:
                 raise
             # SimPy raises a copy, which lacks the traceback and may not even be made.
             failure: Any = event.value
         else:
-            return True
+            return
         if isinstance(event, simpy.Process):
             self._last_process = event
         raise failure
 
+    def step(self) -> None:
+        """What SimPy's `run` repeats. SimPy's own step knows neither calls nor `now_ns`."""
+        if not self._queue:
+            raise simpy.core.EmptySchedule
+        self.advance()
+
+    def halt(self) -> None:
+        """Let `advance` return after the present entry, since the run may be over."""
+        self._halted = True
+
     def finish_frames(self) -> None:
         """Process the urgent events of this instant, so that frames that end now do end."""
-        while self._queue and self._queue[0][:2] < (self._now, NORMAL):
+        while self._queue and self._queue[0][:2] < (self.now_ns, NORMAL):
             self.advance()
 
-    def follow(self, steps: Steps) -> None:
-        """Run steps that nobody waits for, from now on. A Process would take two more events."""
+    def follow(self, steps: Steps, then: Callback) -> None:
+        """Run some steps, and `then` a function. A Process would take two more events."""
 
         def resume(_: object) -> None:
             if event := next(steps, None):
                 event.callbacks.append(resume)
+            else:
+                then()
 
         resume(None)
 
@@ -108,18 +164,19 @@ class UserProcess(simpy.Process):
 
     def __init__(self, clock: Clock, generator: Steps, user: int | None) -> None:
         self.user = user
-        self._stopped_users = clock._stopped_users
+        self._clock = clock
         super().__init__(clock, generator)
 
     def _resume(self, event: simpy.Event) -> None:
-        if self.user in self._stopped_users:
+        if self.user in self._clock._stopped_users:
             event.defused = True
         else:
+            self._clock._last_process = self
             super()._resume(event)
 
 
 def last_user(clock: Clock) -> int | None:
-    """The user whose process failed last, or else last scheduled an event."""
+    """The user whose process failed last, or else ran last."""
     return getattr(clock.active_process or clock._last_process, "user", None)
 
 
@@ -132,7 +189,7 @@ class Timer(simpy.Event):
         self.env, self.callbacks = clock, []  # As in simpy.Timeout, this saves a call.
         self._ok, self._value = True, None
         self.user = user
-        clock.schedule_ns(self, priority, delay_ns)
+        heappush(clock._queue, (clock.now_ns + delay_ns, priority, next(clock._eid), self))
 
     def is_awaited(self) -> bool:
         """Whether anything waits for it."""

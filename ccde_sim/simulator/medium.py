@@ -1,4 +1,4 @@
-"""The shared medium. Read on from `Medium.send` to follow a frame from its sender to a decoder."""
+"""The shared medium. To follow a frame from its sender to a decoder, read `transmission.py`."""
 
 import math
 from collections.abc import Callable
@@ -10,11 +10,12 @@ import simpy
 from simpy.events import URGENT
 
 from ccde_sim.simulator.access import Access
-from ccde_sim.simulator.clock import Alarm, Clock, Steps, Timer
+from ccde_sim.simulator.clock import Alarm, Clock
 from ccde_sim.simulator.duty import duty_rule
 from ccde_sim.simulator.exchange import Exchange
-from ccde_sim.simulator.log import DISCARDED, HEARD, LOST, Message
+from ccde_sim.simulator.log import Message
 from ccde_sim.simulator.node import Node
+from ccde_sim.simulator.transmission import Pause, Transmission
 
 
 class Medium:
@@ -27,7 +28,10 @@ class Medium:
         first_leave_ns: When the first user leaves.
         has_duty_cycles: Whether some user may send for only a share of the time.
         reuse: Whether a scheme's messages may overlap, and some senders may not conflict.
+        in_flight: By sender, the message that it is sending or waiting to send.
         on_stop: Called with each user that stops taking part.
+        on_delivery: Called with each message, the users that heard it, and the chunks that each of
+            them gained, if any.
     """
 
     def __init__(self, exchange: Exchange, access: type[Access], random: Random) -> None:
@@ -55,119 +59,39 @@ class Medium:
         if options.max_time_s is not None:
             self.limit_ns = round(options.max_time_s * 10**9)
         self.on_stop: Callable[[int], None] | None = None
-        self._duty = [duty_rule(share, exchange.duty_window_ns) for share in exchange.duty_cycles]
-        self.has_duty_cycles = any(self._duty)
+        self.on_delivery: Callable[[Message, list[int], dict[int, int]], None] | None = None
+        window_ns = exchange.duty_window_ns
+        self.duty_rules = [duty_rule(share, window_ns) for share in exchange.duty_cycles]
+        self.has_duty_cycles = any(self.duty_rules)
         self.reuse = options.reuse and (self.channel.changes or not self.channel.conflicts.all())
         self._left = exchange.left
         self.first_leave_ns = min(exchange.settings.leave_ns.values(), default=math.inf)
         for user, leave_ns in exchange.settings.leave_ns.items():
             Alarm(clock, leave_ns, URGENT).callbacks.append(partial(self._leave, user))
-        # By sender: the message that it is sending, and the event that says when it is done.
-        self._in_flight: dict[int, tuple[Message, simpy.Event]] = {}
+        self.in_flight: dict[int, Transmission] = {}
 
-    def send(
-        self, message: Message, done: simpy.Event, pause: Callable[[int], Steps] | None = None
-    ) -> simpy.Event:
+    def send(self, message: Message, done: simpy.Event, pause: Pause | None = None) -> simpy.Event:
         """Start sending. `done` succeeds at the end, with whether the whole message went out.
 
         If the duty cycle holds a frame back until some time, `pause(time_ns)` waits for that.
         """
-        encoding_bytes = message.content.encoding_bytes if message.content else 0
-        if not (self.nodes[message.sender].alive and self._compute(message.sender, encoding_bytes)):
+        sender, content = message.sender, message.content
+        if content and self.nodes[sender].alive:
+            self.compute(sender, content.encoding_bytes)
+        if not self.nodes[sender].alive:
             return done.succeed(False)
-        self._in_flight[message.sender] = message, done
-        self.clock.follow(self._send_frames(message, pause))
+        self.in_flight[sender] = transmission = Transmission(self, message, done, pause)
+        transmission.next_frame()
         return done
-
-    def _send_frames(self, message: Message, pause: Callable[[int], Steps] | None) -> Steps:
-        """Each frame waits for its turn, and then occupies every user in range while it lasts."""
-        sender, duty = self.nodes[message.sender], self._duty[message.sender]
-        for frame, size in enumerate(self.radio.frame_sizes(message.payload_bytes)):
-            air_ns = self.radio.frame_ns(size)
-            if duty and (ready_ns := duty.ready_ns(air_ns)) > self.clock.now_ns:
-                if pause:
-                    yield from pause(ready_ns)
-                else:
-                    yield Timer(self.clock, ready_ns - self.clock.now_ns, user=message.sender)
-            may_send = yield from sender.access.wait_for_turn(frame)
-            if not sender.alive:
-                return  # `_on_stop` has finished the message.
-            if not may_send:
-                break
-            if duty:
-                duty.spend(self.clock.now_ns, air_ns)
-            self._begin_frame(message, size)
-            # Urgent, so that a frame which ends as another begins does not overlap it.
-            yield Timer(self.clock, air_ns, URGENT, message.sender)
-            self._end_frame(message)
-        else:
-            message.complete = True
-        self._finish(message)
 
     def ready_ns(self, user: int, payload_bytes: int) -> int:
         """From when a user's duty cycle lets it start a message of this size."""
-        duty = self._duty[user]
+        duty = self.duty_rules[user]
         if duty is None:
             return 0
         return duty.ready_ns(self.radio.frame_ns(self.radio.frame_sizes(payload_bytes)[0]))
 
-    def _begin_frame(self, message: Message, size: int) -> None:
-        if not message.frames:
-            message.start_ns = self.clock.now_ns
-            message.fates = self._fates_on_links(message)
-        elif self.channel.changes:  # A duty cycle can spread a message's frames over minutes.
-            for user in message.fates.keys() - self.channel.neighbours(message.sender).tolist():
-                message.spoil(user, LOST)
-        message.frames += 1
-        message.air_bytes += size + self.radio.header_bytes
-        self.nodes[message.sender].start_sending()
-        for user in message.fates:
-            self.nodes[user].frame_begins(message)
-
-    def _fates_on_links(self, message: Message) -> dict[int, int]:
-        """A link loses a message as a whole, but even a lost one occupies its receiver."""
-        if message.kind == "report":  # A scheme's feedback is never lost.
-            return dict.fromkeys(self.channel.neighbours(message.sender).tolist(), HEARD)
-        return {
-            user: HEARD if arrives and not message.dropped else LOST
-            for user, arrives in self.channel.draw(message.sender)
-        }
-
-    def _end_frame(self, message: Message) -> None:
-        message.end_ns = self.clock.now_ns
-        self.nodes[message.sender].stop_sending()
-        for user in message.fates:
-            self.nodes[user].frame_ends(message)
-
-    def _finish(self, message: Message) -> None:
-        """The sender is done with the message, whether or not all of it went out."""
-        _, done = self._in_flight.pop(message.sender)
-        if self.nodes[message.sender].sending:
-            self._end_frame(message)
-        if message.frames:
-            self._deliver(message)
-        done.succeed(message.complete)
-
-    def _deliver(self, message: Message) -> None:
-        """Those that got every frame pass the message to their decoders, and to their protocols."""
-        if not message.complete:
-            for user in message.fates:
-                message.spoil(user, LOST)
-        elif message.to is not None:
-            for user in message.fates.keys() - {message.to}:
-                message.spoil(user, DISCARDED)
-        receivers = [user for user, fate in message.fates.items() if fate == HEARD]
-        place = self.log.add(message)
-        gained = {}
-        if content := message.content:
-            gained = content.coders.decode(content, receivers, place + 1, self._compute)
-        for user in receivers:
-            node = self.nodes[user]
-            if node.on_message and node.alive:
-                node.on_message(message, user in gained)
-        self.log.add_receptions(place, gained)
-
-    def _compute(self, user: int, multiplied_bytes: int) -> bool:
+    def compute(self, user: int, multiplied_bytes: int) -> bool:
         """Count the work of a user's encoder or decoder. False if its battery cannot pay for it."""
         if not multiplied_bytes:
             return True
@@ -183,8 +107,9 @@ class Medium:
         self.alive[node.position] = False
         self.deaths += 1
         self.clock.stop_user(node.position)
-        if node.position in self._in_flight:
-            self._finish(self._in_flight[node.position][0])
+        self.clock.halt()
+        if node.position in self.in_flight:
+            self.in_flight[node.position].cut_short()
         if self.on_stop:
             self.on_stop(node.position)
 
@@ -195,12 +120,13 @@ class Medium:
 
     def stop(self) -> int:
         """End the run, and return the time. Messages that are still on the air are cut short."""
-        for message, _ in list(self._in_flight.values()):
-            self._finish(message)
+        for transmission in list(self.in_flight.values()):
+            transmission.cut_short()
         now_ns = self.clock.now_ns
         for node in self.nodes:
             node.battery.switch(node.battery.state, now_ns)
         # The nodes refer back to the medium. Without that cycle, memory is freed at once.
         self.nodes = []
+        self.on_delivery = None
         self.channel.follow(None)
         return now_ns

@@ -35,7 +35,6 @@ class Node:
         self.access = access
         self.alive = True
         self.sending = False
-        self.on_message: Callable[[Message, bool], None] | None = None
         self.pause_began_ns = self.overheard_ns = 0
         self._clock = clock
         self._captures_first = captures_first
@@ -52,57 +51,57 @@ class Node:
         self._power = battery.joules_per_ns
         self._watched_power = 0.0
 
-    def frame_begins(self, message: Message) -> None:
+    def frame_begins(self, message: Message, now_ns: int) -> None:
         """Another user's frame reaches this one."""
-        if self._deaf_state is not None:
-            message.spoil(self.position, MISSED)
-        elif not (self._on_air or self.sending):
-            self._lock_on(message)
-        elif self.access.collides:
-            self._resolve_overlap(message)
-        self._on_air.append(message)
-        if len(self._on_air) == 1:
-            self._busy_since_ns = now_ns = self._clock.now_ns
+        if not self._on_air:
+            self._busy_since_ns = now_ns
             if not self.sending:
                 self.access.channel_busy(now_ns)
-                self._update_state(now_ns)
+        if self.battery.state == WAIT:
+            self._lock_on(message, now_ns)
+            self._enter(RECEIVE, now_ns)
+        elif self._deaf_state is not None:
+            message.spoil(self.position, MISSED)
+        elif self.access.collides:
+            self._resolve_overlap(message, now_ns)
+        self._on_air.append(message)
 
-    def _resolve_overlap(self, message: Message) -> None:
+    def _resolve_overlap(self, message: Message, now_ns: int) -> None:
         if self._on_air and not self._captures_first:
             for overlapping in (*self._on_air, message):
                 overlapping.spoil(self.position, COLLIDED)
         elif self.sending:
             message.spoil(self.position, COLLIDED)
         elif not self._locked_on:
-            self._lock_on(message)
+            self._lock_on(message, now_ns)
         else:
             loser = message
             # Of frames that begin in the same instant, each is the first with the same chance.
-            if self._locked_ns == self._clock.now_ns:
+            if self._locked_ns == now_ns:
                 self._tied += 1
                 if self.access.random.randrange(self._tied) == 0:
                     loser, self._locked_on = self._locked_on, message
             loser.spoil(self.position, COLLIDED)
 
-    def _lock_on(self, message: Message) -> None:
-        self._locked_on, self._locked_ns, self._tied = message, self._clock.now_ns, 1
+    def _lock_on(self, message: Message, now_ns: int) -> None:
+        self._locked_on, self._locked_ns, self._tied = message, now_ns, 1
 
-    def frame_ends(self, message: Message) -> None:
+    def frame_ends(self, message: Message, now_ns: int) -> None:
         """That frame has passed."""
         self._on_air.remove(message)
         if self._locked_on is message:
             self._locked_on = None
-        if not self._on_air:
-            now_ns = self._clock.now_ns
-            if self._deaf_state is not None:
-                self.overheard_ns += now_ns - self._busy_since_ns
-            if not self.sending:
-                self.access.channel_idle(now_ns)
-                self._update_state(now_ns)
+        if self._on_air:
+            return
+        if not self.sending:
+            self.access.channel_idle(now_ns)
+        if self.battery.state == RECEIVE:
+            self._enter(WAIT, now_ns)
+        elif self._deaf_state is not None:
+            self.overheard_ns += now_ns - self._busy_since_ns
 
-    def start_sending(self) -> None:
+    def start_sending(self, now_ns: int) -> None:
         """Begin a frame of its own. A sender cannot hear."""
-        now_ns = self._clock.now_ns
         if not self._on_air:
             self.access.channel_busy(now_ns)
         elif self.access.collides:
@@ -110,10 +109,10 @@ class Node:
         self.sending = True
         self._update_state(now_ns)
 
-    def stop_sending(self) -> None:
+    def stop_sending(self, now_ns: int) -> None:
         """End its own frame."""
         self.sending = False
-        self.access.sent_ns = now_ns = self._clock.now_ns
+        self.access.sent_ns = now_ns
         if not self._on_air:
             self.access.channel_idle(now_ns)
         self._update_state(now_ns)
@@ -165,9 +164,12 @@ class Node:
         else:
             state = RECEIVE if self._on_air else WAIT
         if state != self.battery.state:
-            self.battery.switch(state, now_ns)
-            if self._power[state] > self._watched_power:
-                self.watch_battery()
+            self._enter(state, now_ns)
+
+    def _enter(self, state: int, now_ns: int) -> None:
+        self.battery.switch(state, now_ns)
+        if self._power[state] > self._watched_power:
+            self.watch_battery()
 
     def watch_battery(self) -> None:
         """Set an alarm for when the battery would empty in this state, if none comes sooner."""

@@ -1,6 +1,7 @@
 """Running a protocol: a SimPy process for each user, and a watch on them all."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from random import Random
 
 import numpy as np
@@ -15,7 +16,7 @@ from ccde_sim.simulator.clock import Steps, UserProcess, last_user
 from ccde_sim.simulator.device import Device, Share
 from ccde_sim.simulator.exchange import Exchange, is_stuck
 from ccde_sim.simulator.medium import Medium
-from ccde_sim.simulator.station import Station
+from ccde_sim.simulator.station import Station, deliver
 from ccde_sim.simulator.wire import Wire
 
 # A slot holds a data message with its longest label, and a note of so many bytes.
@@ -69,8 +70,11 @@ class ProtocolRunner:
         self._waiting: set[int] = set()
         self._gain_ns = self._messages_at_gain = 0
         largest = max(rates) if rates else 0
+        stations: list[Station] = []
+        medium.on_delivery = partial(deliver, stations)
         for user, own_rng in enumerate(rng.spawn(len(medium.nodes))):
             station = Station(user, exchange, medium, self._coders, wire, random, self._on_gain)
+            stations.append(station)
             if station.lacking and exchange.settings.wants[user]:
                 self._waiting.add(user)
             me = Device(station, Share(rates[user], largest) if rates else None)
@@ -89,6 +93,7 @@ class ProtocolRunner:
         if not station.lacking and station.position in self._waiting:
             self._waiting.remove(station.position)
             exchange.duration_ns = self._gain_ns
+            station.clock.halt()
 
     def run(self) -> str:
         """Run the whole exchange, and return its outcome."""
@@ -124,7 +129,8 @@ class ProtocolRunner:
         limited = self._options.max_time_s is not None
         deaths = 0
         while True:
-            for _ in range(_EVENTS_PER_CHECK):
+            events_left = _EVENTS_PER_CHECK
+            while events_left:
                 if medium.deaths > deaths:
                     clock.finish_frames()
                     deaths = medium.deaths
@@ -136,8 +142,11 @@ class ProtocolRunner:
                     return "decoded"
                 if clock.is_quiet():
                     return "quiet"
-                if not clock.advance(medium.limit_ns if limited else self._gain_ns + patience_ns):
+                # A death halts the clock, as does a user that completes the file.
+                limit_ns = medium.limit_ns if limited else self._gain_ns + patience_ns
+                if not (taken := clock.advance(limit_ns, events_left)):
                     return "max_time_s" if limited else "no-progress"
+                events_left -= taken
             # A protocol may insist for ever on a batch whose only holder has died.
             useless = len(self._exchange.log.messages) - self._messages_at_gain
             stalled = useless > _USELESS_EACH_AFTER_DEATH * len(medium.nodes)

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from random import Random
+from typing import Any, TypeAlias
 
 import numpy as np
 import simpy
+from simpy.events import NORMAL
 
 from ccde_sim.coding.checks import count_innovative, write_check
 from ccde_sim.core.errors import InputError
@@ -21,6 +23,8 @@ from ccde_sim.simulator.wire import SEED_BYTES, Wire
 _LONGEST_QUEUE = 20_000
 # A protocol's batch has one generation.
 _GENERATION = np.zeros(1, np.int64)
+# Starts a job of the radio, and lets the event succeed when that is done.
+_Start: TypeAlias = Callable[[Any, simpy.Event], object]
 
 
 class Station:
@@ -56,16 +60,16 @@ class Station:
         self._on_gain = on_gain
         self._last_job: simpy.Event | None = None
         self._queued = 0
-        self.node.on_message = self._on_message
 
-    def _on_message(self, message: Message, innovative: bool) -> None:
-        row = None if message.content is None else message.content.rows[0].copy()
+    def hear_data(self, message: Message, row: np.ndarray, innovative: bool) -> None:
+        """Take a data message that the user's decoder has been given."""
         if innovative:
             self.deficits[message.batch] -= 1
             self.lacking -= 1
             self._on_gain(self)
-        batch = None if row is None else message.batch
-        self.inbox.put(Received(message.sender, message.note, innovative, batch, row, message.body))
+        self.inbox.put(
+            Received(message.sender, message.note, innovative, message.batch, row, message.body)
+        )
 
     def decoded(self, batch: int) -> np.ndarray:
         """Which packets of a batch the user has in plain form."""
@@ -88,10 +92,10 @@ class Station:
 
     def say(self, note: bytes, to: int | None) -> simpy.Event:
         """Send a bare note."""
-        message = Message(
-            "note", 0, self.position, len(note), len(note), to=to, body=note, note=note
-        )
-        return self._queue(lambda done: self._medium.send(message, done))
+        message = Message("note", 0, self.position, len(note), len(note))
+        message.to = to
+        message.body = message.note = note
+        return self._queue(self._medium.send, message)
 
     def send(
         self, batch: int, row: np.ndarray | None, note: bytes, to: int | None, only_decoded: bool
@@ -106,7 +110,7 @@ class Station:
         message.payload_bytes = cutting.chunk_bytes + len(note) if free else len(message.body)
         message.control_bytes = message.payload_bytes - cutting.chunk_bytes
         self._fill_from_body(message, symbols)
-        return self._queue(lambda done: self._medium.send(message, done))
+        return self._queue(self._medium.send, message)
 
     def _encode(
         self, batch: int, row: np.ndarray | None, only_decoded: bool
@@ -153,7 +157,7 @@ class Station:
         """Let time pass. Once the battery is empty, no event of the user's ever comes."""
         if not self.node.alive:
             return self.clock.event()
-        return Timer(self.clock, delay_ns, user=self.position)
+        return Timer(self.clock, delay_ns, NORMAL, self.position)
 
     def receive(self, timeout_ns: int | None) -> simpy.Event:
         """Wait for a message."""
@@ -161,7 +165,10 @@ class Station:
 
     def sleep(self, delay_ns: int) -> simpy.Event:
         """Switch the radio off, and have it awake again after the delay, or as soon as it can."""
-        return self._queue(lambda done: self.clock.process(self._sleep(delay_ns, done)))
+        return self._queue(self._start_sleep, delay_ns)
+
+    def _start_sleep(self, delay_ns: int, done: simpy.Event) -> None:
+        self.clock.process(self._sleep(delay_ns, done))
 
     def _sleep(self, delay_ns: int, done: simpy.Event) -> Steps:
         wake_ns = self.node.battery.radio.wake_ns
@@ -171,15 +178,21 @@ class Station:
         self.node.switch_on()
         done.succeed()
 
-    def _queue(self, start: Callable[[simpy.Event], object]) -> simpy.Event:
+    def _queue(self, start: _Start, job: object) -> simpy.Event:
         """The radio does one job at a time, in the order in which they were asked for."""
         done = simpy.Event(self.clock)
         if not self.node.alive:
             return done
         previous, self._last_job = self._last_job, done
         if previous is None or previous.triggered:
-            start(done)
-            return done
+            start(job, done)
+        else:
+            self._start_after(previous, start, job, done)
+        return done
+
+    def _start_after(
+        self, previous: simpy.Event, start: _Start, job: object, done: simpy.Event
+    ) -> None:
         self._queued += 1
         if self._queued > _LONGEST_QUEUE:
             raise InputError(
@@ -188,7 +201,22 @@ class Station:
 
         def start_next(_: simpy.Event) -> None:
             self._queued -= 1
-            start(done)
+            start(job, done)
 
         previous.callbacks.append(start_next)
-        return done
+
+
+def deliver(
+    stations: list[Station], message: Message, receivers: list[int], gained: dict[int, int]
+) -> None:
+    """Pass a message to the stations that heard it. Those in `gained` found it innovative."""
+    if message.content is None:
+        # Nothing in it can be changed, so all may have the same one.
+        received = Received(message.sender, message.note, False, None, None, message.body)
+        for user in receivers:
+            stations[user].inbox.put(received)
+        return
+    row = message.content.rows[0]
+    for user in receivers:
+        if stations[user].node.alive:  # Decoding may have emptied its battery.
+            stations[user].hear_data(message, row.copy(), user in gained)

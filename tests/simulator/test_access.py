@@ -233,6 +233,15 @@ def test_a_battery_that_empties_cuts_its_frame_short():
     assert list(events.receivers) == [0, 0]
 
 
+@pytest.mark.parametrize(("leave_us", "sent"), [(150, [False]), (500, [True])])
+def test_a_run_does_not_wait_for_the_frame_or_the_rest_of_a_user_that_has_left(leave_us, sent):
+    # The first frame lasts until 200, and the rest after it until 1,100.
+    leaves = {"a": leave_us / 1e6}
+    run, _ = play([(100, 100), (0, 100)], [], leave_s=leaves, duty_cycle=0.1, duty_window_s=0)
+    assert list(run.events.complete) == sent
+    assert run.end_s * 1e6 == pytest.approx(leave_us)
+
+
 def test_a_battery_outlives_the_alarm_that_was_set_while_it_was_sending():
     # Sending, it would be empty at 100. Idle from 50, it lasts until 250, within b's third frame.
     run, _ = play([(0, 50)], [(120, 1), (240, 1), (247, 10)], battery_j=[800e-6, 1])

@@ -1,6 +1,7 @@
 """SimPy's environment with a clock of whole nanoseconds."""
 
 import pytest
+from simpy.events import URGENT
 
 from ccde_sim.simulator.clock import Alarm, Clock, Timer, UserProcess, last_user
 
@@ -44,6 +45,54 @@ def test_only_urgent_events_of_this_instant_finish():
     timers = [Timer(clock, 0, 0), Timer(clock, 0), Timer(clock, 1, 0)]
     clock.finish_frames()
     assert [timer.processed for timer in timers] == [True, False, False]
+
+
+def note_time(clock, times):
+    return lambda *event: times.append(clock.now_ns)
+
+
+def test_calls_and_events_go_by_time_then_priority_then_the_order_of_asking():
+    clock, order = Clock(), []
+    Timer(clock, 5).callbacks.append(lambda event: order.append("event"))
+    clock.call_in(5, lambda: order.append("call"))
+    Timer(clock, 5).callbacks.append(lambda event: order.append("next event"))
+    clock.call_in(5, lambda: order.append("urgent"), URGENT)
+    clock.call_in(4, lambda: order.append("sooner"))
+    assert clock.advance(most=9) == 5
+    assert order == ["sooner", "urgent", "event", "call", "next event"]
+
+
+def test_a_cancelled_call_is_not_made_and_does_not_keep_a_run_going():
+    clock, times = Clock(), []
+    numbers = [clock.call_in(delay_ns, note_time(clock, times)) for delay_ns in (1, 2, 3, 4)]
+    clock.cancel_call(numbers[1])
+    clock.cancel_call(numbers[3])
+    assert not clock.is_quiet()
+    assert clock.advance(most=9) == 3
+    assert (times, clock.now_ns, clock.is_quiet()) == ([1, 3], 3, True)
+
+
+def test_advancing_stops_at_the_count_the_limit_a_halt_and_the_last_thing_to_do():
+    clock, times = Clock(), []
+    for delay_ns in (10, 20, 30, 40, 60):
+        clock.call_in(delay_ns, note_time(clock, times))
+    clock.call_in(50, clock.halt)
+    Alarm(clock, 70).callbacks.append(note_time(clock, times))
+    assert (clock.advance(most=2), clock.now_ns) == (2, 20)
+    assert (clock.advance(35, most=9), clock.now_ns) == (1, 30)
+    assert (clock.advance(most=9), clock.now_ns) == (2, 50)
+    assert (clock.advance(most=9), clock.now_ns) == (1, 60)
+    assert times == [10, 20, 30, 40, 60]
+
+
+def test_simpys_own_run_makes_the_calls_too():
+    clock, times = Clock(), []
+    clock.call_in(10**9, note_time(clock, times))
+    clock.timeout(3).callbacks.append(note_time(clock, times))
+    clock.run(until=2)
+    assert (times, clock.now) == ([10**9], 2)
+    clock.run()
+    assert times == [10**9, 3 * 10**9]
 
 
 def test_a_failure_keeps_its_own_exception_and_its_user():
