@@ -106,3 +106,11 @@ def test_users_that_gain_by_sending_go_first_and_those_that_pay_go_last():
     region = ccde.RateRegion(source)
     assert ccde.battery_optimal(region, radios=[pays, free, gains, free]).rates == (0, 0, 1, 0)
     assert ccde.battery_optimal(region, radios=[pays, free, pays, free]).rates == (0, 1, 0, 0)
+
+
+def test_that_order_holds_when_sending_hardly_differs_from_listening():
+    source = ccde.PacketSource({"pays": ["p"], "free": ["p"], "gains": ["p"], "needs": []})
+    gains, free, pays = (ccde.Radio(sends, 100, 100, 1, 10**6) for sends in (99, 100, 101))
+    region = ccde.RateRegion(source)
+    assert ccde.battery_optimal(region, radios=[pays, free, gains, free]).rates == (0, 0, 1, 0)
+    assert ccde.battery_optimal(region, radios=[pays, free, pays, free]).rates == (0, 1, 0, 0)
