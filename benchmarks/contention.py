@@ -3,8 +3,8 @@
 Ours is a whole call of `simulate`. ns-3's is building its network and running it. Neither includes
 what is paid once in a process: loading libraries and kernels, and ns-3's first set-up of a radio.
 
-The ratio depends on the interpreter's speed, which ns-3 does not. So SimPy alone is timed too: each
-user only waits for its pause, its turn and its frame. It has no medium, and nobody receives.
+Our time depends on the interpreter's speed, and ns-3's does not. So SimPy alone is timed too: each
+user only waits for its pause, its turn and its frame. There is no medium, and nobody receives.
 """
 
 import statistics

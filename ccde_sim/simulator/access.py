@@ -141,10 +141,12 @@ class UnslottedCsma(Access):
         self._turnaround_ns = radio.fixed_gap_ns - self._cca_ns
         # None while the channel is busy.
         self._idle_since_ns: int | None = 0
+        # For a frame that waits: its tries so far, and the `start` and `give_up` of `contend`.
         self._tries = 0
+        self._callbacks: tuple[Callback, ...] = ()
 
     def contend(self, frame: int, start: Callback, give_up: Callback) -> None:
-        self._start, self._give_up = start, give_up
+        self._callbacks = start, give_up
         self._tries = 0
         self._back_off(max(0, self.sent_ns + self.radio.repeat_ns - self.clock.now_ns))
 
@@ -155,12 +157,16 @@ class UnslottedCsma(Access):
 
     def _assess_channel(self) -> None:
         idle_since_ns = self._idle_since_ns
-        if idle_since_ns is not None and idle_since_ns <= self.clock.now_ns - self._cca_ns:
-            self.clock.call_in(self._turnaround_ns, self._start)
-        elif self._tries < len(self.WINDOWS):
+        clear = idle_since_ns is not None and idle_since_ns <= self.clock.now_ns - self._cca_ns
+        if not clear and self._tries < len(self.WINDOWS):
             self._back_off(0)
+            return
+        start, give_up = self._callbacks
+        self._callbacks = ()
+        if clear:
+            self.clock.call_in(self._turnaround_ns, start)
         else:
-            self._give_up()
+            give_up()
 
     def channel_busy(self, now_ns: int) -> None:
         self._idle_since_ns = None

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Generator
 from heapq import heappop, heappush
+from operator import attrgetter
 from typing import Any, TypeAlias
 
 import simpy
@@ -11,6 +12,7 @@ from simpy.events import NORMAL, EventPriority
 # What a SimPy process runs.
 Steps: TypeAlias = Generator[simpy.Event, Any, Any]
 Callback: TypeAlias = Callable[[], None]
+_user_of = attrgetter("user")
 
 
 class Clock(simpy.Environment):
@@ -18,8 +20,11 @@ class Clock(simpy.Environment):
 
     Two users that pick the same slot must collide, which needs times that are exactly equal.
 
-    Besides events, the queue holds calls of functions. They are for a radio's own steps, which no
+    Besides events, the queue holds calls of functions. They are for a radio's own work, which no
     process waits for. A call takes far less computing than an event.
+
+    Each event in the queue has a `user`: the one whose code caused it, or None. So an error can
+    name that user, and a user that has stopped keeps no run going.
 
     Attributes:
         now_ns: The time in nanoseconds.
@@ -31,9 +36,9 @@ class Clock(simpy.Environment):
     def __init__(self) -> None:
         super().__init__()
         self.now_ns = 0
-        self._halted = False
+        self._ending_advance = False
         self._cancelled_calls: set[int] = set()
-        self._last_process: simpy.Process | None = None
+        self._last_user: int | None = None
         self._stopped_users: set[int | None] = set()
 
     @property
@@ -46,13 +51,15 @@ class Clock(simpy.Environment):
         return super().peek() / 1e9
 
     def process(self, generator: Steps) -> "UserProcess":
-        """Start a process. It belongs to the user whose process starts it."""
-        return UserProcess(self, generator, getattr(self._active_proc, "user", None))
+        """Start a process. It belongs to the user whose code starts it."""
+        return UserProcess(self, generator, self._last_user)
 
     def schedule(
         self, event: simpy.Event, priority: EventPriority = NORMAL, delay: float = 0
     ) -> None:
         """SimPy's own events come through here, with a `delay` in seconds."""
+        if not hasattr(event, "user"):
+            event.user = self._last_user  # type: ignore[attr-defined]
         due_ns = self.now_ns + round(delay * 1e9) if delay else self.now_ns
         heappush(self._queue, (due_ns, priority, next(self._eid), event))
 
@@ -68,50 +75,58 @@ class Clock(simpy.Environment):
 
     def is_quiet(self) -> bool:
         """Whether nothing is left to do: no call, and no event that is waited for, alarms aside."""
+        stopped = self._stopped_users
         for _, _, number, action in self._queue:
             if isinstance(action, Timer):
                 if action.is_awaited():
                     return False
             elif isinstance(action, simpy.Event):
-                if action.callbacks or not action.ok:
+                if not action.ok or (action.callbacks and _user_of(action) not in stopped):
                     return False
             elif number not in self._cancelled_calls:
                 return False
         return True
 
-    def advance(self, limit_ns: float = math.inf, most: int = 1) -> int:
-        """Process up to `most` entries of the queue, and return how many.
+    def advance(self, limit_ns: float = math.inf, max_entries: int = 1) -> int:
+        """Process up to `max_entries` of the queue, and return how many.
 
-        It stops early at the limit, after `halt`, and when nothing is left to do. If even the first
-        entry is past the limit, the clock goes to the limit.
+        After the first, it returns early at the limit, on `end_advance`, and when nothing is left
+        to do. If even the first is past the limit, the clock goes to the limit.
         """
         queue, cancelled = self._queue, self._cancelled_calls
         if queue[0][0] > limit_ns:
             self.now_ns = int(limit_ns)
             return 0
-        self._halted = False
-        for count in range(most):
-            if self._halted or not queue:
+        self._ending_advance = False
+        for count in range(max_entries):
+            if self._ending_advance or not queue:
                 return count
             due_ns, _, number, action = queue[0]
             if due_ns > limit_ns:
                 return count
-            if callable(action) and number not in cancelled:
+            if isinstance(action, simpy.Event):
+                if count and self.is_quiet():
+                    return count
                 self.now_ns = due_ns
-                heappop(queue)
-                action()
-            elif count and self.is_quiet():
-                return count
-            elif callable(action):
+                self._process_event(action)
+            elif number in cancelled:
+                if count and self.is_quiet():
+                    return count
                 self.now_ns = due_ns
                 heappop(queue)
                 cancelled.remove(number)
             else:
                 self.now_ns = due_ns
-                self._process_event(action)
-        return most
+                heappop(queue)
+                action()
+        return max_entries
+
+    def end_advance(self) -> None:
+        """Let `advance` return after the present entry, since the run may be over."""
+        self._ending_advance = True
 
     def _process_event(self, event: simpy.Event) -> None:
+        self._last_user = user = _user_of(event)
         try:
             simpy.Environment.step(self)
         except Exception:
@@ -121,8 +136,7 @@ class Clock(simpy.Environment):
             failure: Any = event.value
         else:
             return
-        if isinstance(event, simpy.Process):
-            self._last_process = event
+        self._last_user = user
         raise failure
 
     def step(self) -> None:
@@ -131,12 +145,8 @@ class Clock(simpy.Environment):
             raise simpy.core.EmptySchedule
         self.advance()
 
-    def halt(self) -> None:
-        """Let `advance` return after the present entry, since the run may be over."""
-        self._halted = True
-
     def finish_frames(self) -> None:
-        """Process the urgent events of this instant, so that frames that end now do end."""
+        """Process the urgent entries of this instant, so that frames that end now do end."""
         while self._queue and self._queue[0][:2] < (self.now_ns, NORMAL):
             self.advance()
 
@@ -171,13 +181,21 @@ class UserProcess(simpy.Process):
         if self.user in self._clock._stopped_users:
             event.defused = True
         else:
-            self._clock._last_process = self
+            self._clock._last_user = self.user
             super()._resume(event)
 
 
 def last_user(clock: Clock) -> int | None:
-    """The user whose process failed last, or else ran last."""
-    return getattr(clock.active_process or clock._last_process, "user", None)
+    """The user whose process or event ran last."""
+    return clock._last_user
+
+
+class UserEvent(simpy.Event):
+    """An event that belongs to a `user`, although the medium triggers it."""
+
+    def __init__(self, clock: Clock, user: int) -> None:
+        self.env, self.callbacks = clock, []  # As in simpy.Timeout, this saves a call.
+        self.user = user
 
 
 class Timer(simpy.Event):
@@ -186,7 +204,7 @@ class Timer(simpy.Event):
     def __init__(
         self, clock: Clock, delay_ns: int, priority: EventPriority = NORMAL, user: int | None = None
     ) -> None:
-        self.env, self.callbacks = clock, []  # As in simpy.Timeout, this saves a call.
+        self.env, self.callbacks = clock, []
         self._ok, self._value = True, None
         self.user = user
         heappush(clock._queue, (clock.now_ns + delay_ns, priority, next(clock._eid), self))

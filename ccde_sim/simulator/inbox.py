@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import simpy
 
-from ccde_sim.simulator.clock import Clock, Timer
+from ccde_sim.simulator.clock import Clock, Timer, UserEvent
 
 
 class Received(NamedTuple):
@@ -63,7 +63,7 @@ class Inbox:
 
     def get(self, timeout_ns: int | None) -> simpy.Event:
         """An event whose value is the oldest message, or None if none comes in time."""
-        request = _Request(self._clock, self._on_wait)
+        request = _Request(self._clock, self._user, self._on_wait)
         if timeout_ns is not None:
             request.timer = _Timeout(self._clock, timeout_ns, self._user, request)
         return request
@@ -84,9 +84,9 @@ class Inbox:
                     request.timer.cancel()
 
 
-class _Request(simpy.Event):
-    def __init__(self, clock: Clock, on_wait: Callable[["_Request"], None]) -> None:
-        super().__init__(clock)
+class _Request(UserEvent):
+    def __init__(self, clock: Clock, user: int, on_wait: Callable[["_Request"], None]) -> None:
+        super().__init__(clock, user)
         self.timer: Timer | None = None
         self.callbacks = _Callbacks(lambda: on_wait(self))
 

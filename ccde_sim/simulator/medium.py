@@ -28,10 +28,10 @@ class Medium:
         first_leave_ns: When the first user leaves.
         has_duty_cycles: Whether some user may send for only a share of the time.
         reuse: Whether a scheme's messages may overlap, and some senders may not conflict.
-        in_flight: By sender, the message that it is sending or waiting to send.
+        in_flight: By sender, the Transmission that it has under way.
         on_stop: Called with each user that stops taking part.
-        on_delivery: Called with each message, the users that heard it, and the chunks that each of
-            them gained, if any.
+        on_delivery: Called with each message that was heard, the users that heard it, and the
+            chunks that each of them gained, if any.
     """
 
     def __init__(self, exchange: Exchange, access: type[Access], random: Random) -> None:
@@ -77,7 +77,7 @@ class Medium:
         """
         sender, content = message.sender, message.content
         if content and self.nodes[sender].alive:
-            self.compute(sender, content.encoding_bytes)
+            self.compute(sender, content.encoding_bytes)  # This may empty the battery.
         if not self.nodes[sender].alive:
             return done.succeed(False)
         self.in_flight[sender] = transmission = Transmission(self, message, done, pause)
@@ -107,7 +107,7 @@ class Medium:
         self.alive[node.position] = False
         self.deaths += 1
         self.clock.stop_user(node.position)
-        self.clock.halt()
+        self.clock.end_advance()
         if node.position in self.in_flight:
             self.in_flight[node.position].cut_short()
         if self.on_stop:

@@ -16,7 +16,6 @@ class Node:
     """The medium tells a node of each frame in its range, and the node decides that frame's fate.
 
     Attributes:
-        on_message: Called with each message that it hears, and whether that was innovative.
         pause_began_ns, overheard_ns: For a user of a scheme that sleeps when it is not needed:
             since when it has not been, and for how long frames have been in its range since.
     """
@@ -57,7 +56,7 @@ class Node:
             self._busy_since_ns = now_ns
             if not self.sending:
                 self.access.channel_busy(now_ns)
-        if self.battery.state == WAIT:
+        if self.battery.state == WAIT:  # Awake, not sending, and with nothing on the air.
             self._lock_on(message, now_ns)
             self._enter(RECEIVE, now_ns)
         elif self._deaf_state is not None:

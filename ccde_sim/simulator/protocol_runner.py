@@ -93,7 +93,7 @@ class ProtocolRunner:
         if not station.lacking and station.position in self._waiting:
             self._waiting.remove(station.position)
             exchange.duration_ns = self._gain_ns
-            station.clock.halt()
+            station.clock.end_advance()
 
     def run(self) -> str:
         """Run the whole exchange, and return its outcome."""
@@ -142,7 +142,7 @@ class ProtocolRunner:
                     return "decoded"
                 if clock.is_quiet():
                     return "quiet"
-                # A death halts the clock, as does a user that completes the file.
+                # This returns early when a user stops, or completes the file.
                 limit_ns = medium.limit_ns if limited else self._gain_ns + patience_ns
                 if not (taken := clock.advance(limit_ns, events_left)):
                     return "max_time_s" if limited else "no-progress"

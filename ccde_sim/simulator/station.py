@@ -11,7 +11,7 @@ from simpy.events import NORMAL
 from ccde_sim.coding.checks import count_innovative, write_check
 from ccde_sim.core.errors import InputError
 from ccde_sim.simulator.batch import Coders, Content
-from ccde_sim.simulator.clock import Steps, Timer
+from ccde_sim.simulator.clock import Steps, Timer, UserEvent
 from ccde_sim.simulator.exchange import Exchange
 from ccde_sim.simulator.inbox import Inbox, Received
 from ccde_sim.simulator.log import Message
@@ -104,7 +104,10 @@ class Station:
         options, cutting = self.exchange.settings.options, self.coders[batch].cutting
         label, payload, symbols = self._encode(batch, row, only_decoded)
         message = Message("data", 0, self.position, 0, 0, chunks=1, to=to)
-        self.exchange.tamper(message, payload[None])
+        try:
+            self.exchange.tamper(message, payload[None])
+        except Exception as error:  # The protocol will be named too, but is not at fault.
+            raise InputError(f"tamper raised {type(error).__name__}: {error}") from error
         message.body = self._wire.write(batch, label, payload, note)
         free = options.coefficients == "free"
         message.payload_bytes = cutting.chunk_bytes + len(note) if free else len(message.body)
@@ -180,7 +183,7 @@ class Station:
 
     def _queue(self, start: _Start, job: object) -> simpy.Event:
         """The radio does one job at a time, in the order in which they were asked for."""
-        done = simpy.Event(self.clock)
+        done = UserEvent(self.clock, self.position)
         if not self.node.alive:
             return done
         previous, self._last_job = self._last_job, done
@@ -211,7 +214,7 @@ def deliver(
 ) -> None:
     """Pass a message to the stations that heard it. Those in `gained` found it innovative."""
     if message.content is None:
-        # Nothing in it can be changed, so all may have the same one.
+        # A note cannot be changed, so all receivers share one Received.
         received = Received(message.sender, message.note, False, None, None, message.body)
         for user in receivers:
             stations[user].inbox.put(received)

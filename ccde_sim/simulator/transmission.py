@@ -1,4 +1,4 @@
-"""A message's way from its sender to the decoders. The methods are in the order of its steps."""
+"""A message's way from its sender to the decoders."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeAlias
@@ -18,6 +18,9 @@ Pause: TypeAlias = Callable[[int], Steps]
 
 class Transmission:
     """Each frame waits for its turn, and then occupies every user in range while it lasts.
+
+    The way is `next_frame`, the sender's `Access.contend`, `_begin_frame` and `_end_frame`. That
+    goes back to `next_frame`, or after the last frame on to `_finish` and `_deliver`.
 
     `Medium.send` describes the arguments.
     """
@@ -49,6 +52,7 @@ class Transmission:
         self._contend()
 
     def _contend(self) -> None:
+        self._call = None
         self._sender.access.contend(self._message.frames, self._begin_frame, self._give_up)
 
     def _begin_frame(self) -> None:
@@ -127,7 +131,7 @@ class Transmission:
 
     def _give_up(self) -> None:
         """The channel stayed busy."""
-        if self._sender.alive:
+        if self._sender.alive:  # Otherwise the message was cut short while it waited.
             self._finish()
 
     def cut_short(self) -> None:

@@ -173,6 +173,12 @@ def test_dcf_counts_difs_from_the_end_of_a_frame_that_has_just_passed():
     assert starts([(0, 100)], [(156, 100)], radio=WIFI) == [("a", 34), ("b", 134 + 34)]
 
 
+def test_dcf_finds_the_channel_idle_in_the_instant_in_which_a_frame_begins(backoffs):
+    backoffs(5, 5)
+    # After its short sleep, b asks to be woken at 34 only when a has already asked to send then.
+    assert starts([(0, 100)], [(0, -1), (34, 100)], radio=WIFI) == [("a", 34), ("b", 134 + 34)]
+
+
 def test_dcf_users_that_pick_the_same_slot_collide(backoffs):
     backoffs(0, 3, 3)
     found = fates([(0, 100)], [(50, 100)], [(60, 100)], radio=WIFI)
@@ -210,6 +216,12 @@ def test_802_15_4_gives_up_after_five_busy_tries(backoffs):
     assert answers == [("b", 400 + 15 * 320 + 5 * 128, False), ("a", 9320, True)]
     assert windows == [8, 8, 16, 32, 32, 32]
     assert list(run.events.sender) == ["a"]
+
+
+def test_802_15_4_has_no_message_to_give_up_once_its_user_has_left(backoffs):
+    backoffs()
+    run, answers = play([(0, 9000)], [(400, 100)], radio=WPAN, leave_s={"b": 500e-6})
+    assert (answers, list(run.events.sender)) == ([("a", 9320, True)], ["a"])
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """SimPy's environment with a clock of whole nanoseconds."""
 
 import pytest
+import simpy
 from simpy.events import URGENT
 
 from ccde_sim.simulator.clock import Alarm, Clock, Timer, UserProcess, last_user
@@ -58,7 +59,7 @@ def test_calls_and_events_go_by_time_then_priority_then_the_order_of_asking():
     Timer(clock, 5).callbacks.append(lambda event: order.append("next event"))
     clock.call_in(5, lambda: order.append("urgent"), URGENT)
     clock.call_in(4, lambda: order.append("sooner"))
-    assert clock.advance(most=9) == 5
+    assert clock.advance(max_entries=9) == 5
     assert order == ["sooner", "urgent", "event", "call", "next event"]
 
 
@@ -68,21 +69,31 @@ def test_a_cancelled_call_is_not_made_and_does_not_keep_a_run_going():
     clock.cancel_call(numbers[1])
     clock.cancel_call(numbers[3])
     assert not clock.is_quiet()
-    assert clock.advance(most=9) == 3
+    assert clock.advance(max_entries=9) == 3
     assert (times, clock.now_ns, clock.is_quiet()) == ([1, 3], 3, True)
 
 
-def test_advancing_stops_at_the_count_the_limit_a_halt_and_the_last_thing_to_do():
+def test_advancing_stops_at_the_count_the_limit_a_request_and_the_last_thing_to_do():
     clock, times = Clock(), []
     for delay_ns in (10, 20, 30, 40, 60):
         clock.call_in(delay_ns, note_time(clock, times))
-    clock.call_in(50, clock.halt)
+    clock.call_in(50, clock.end_advance)
     Alarm(clock, 70).callbacks.append(note_time(clock, times))
-    assert (clock.advance(most=2), clock.now_ns) == (2, 20)
-    assert (clock.advance(35, most=9), clock.now_ns) == (1, 30)
-    assert (clock.advance(most=9), clock.now_ns) == (2, 50)
-    assert (clock.advance(most=9), clock.now_ns) == (1, 60)
+    assert (clock.advance(max_entries=2), clock.now_ns) == (2, 20)
+    assert (clock.advance(35, max_entries=9), clock.now_ns) == (1, 30)
+    assert (clock.advance(max_entries=9), clock.now_ns) == (2, 50)
+    assert (clock.advance(max_entries=9), clock.now_ns) == (1, 60)
     assert times == [10, 20, 30, 40, 60]
+
+
+def test_an_event_that_can_be_called_is_still_an_event():
+    class Signal(simpy.Event):
+        def __call__(self):
+            self.succeed()
+
+    signal = Signal(Clock())
+    signal()
+    assert signal.env.advance() and signal.processed
 
 
 def test_simpys_own_run_makes_the_calls_too():

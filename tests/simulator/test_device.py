@@ -269,3 +269,83 @@ def test_a_mistake_names_the_user(act, message):
 
     with pytest.raises(ccde.InputError, match=f"scripted failed for user 'a' at 0 s: .*{message}"):
         play(script, batch=3)
+
+
+def divide_by_zero(event):
+    return 1 / 0
+
+
+def call_again(event):
+    event.env.timeout(0).callbacks.append(call_again)
+
+
+def fail_at_once(me):
+    yield me.wait(0)
+    raise KeyError
+
+
+@pytest.mark.parametrize(
+    "act",
+    [
+        lambda me: me.wait(1).callbacks.append(divide_by_zero),
+        lambda me: me.send().callbacks.append(divide_by_zero),
+        lambda me: me.receive().callbacks.append(divide_by_zero),
+        lambda me: me.env.timeout(1).callbacks.append(divide_by_zero),
+        lambda me: me.env.timeout(1).callbacks.append(call_again),
+        lambda me: me.wait(1).callbacks.append(lambda event: me.env.process(fail_at_once(me))),
+        lambda me: me.env.event().fail(KeyError()),
+    ],
+)
+def test_a_mistake_outside_a_process_names_the_user_too(act):
+    def mistaken(me):
+        act(me)
+        yield me.wait(9)
+
+    def blameless(me):
+        yield me.say(b"")
+        yield me.wait(0.5)
+        yield me.wait(9)
+
+    with pytest.raises(ccde.InputError, match="scripted failed for user 'b'"):
+        play(blameless, mistaken, blameless, access="ideal")
+
+
+def test_a_mistake_in_tamper_says_so():
+    with pytest.raises(ccde.InputError, match="tamper raised KeyError: 0"):
+        ccde.simulate("gossip", source=SOURCE, tamper=lambda number, payloads: {}[number])
+
+
+@pytest.mark.parametrize(
+    "wait", [lambda me: me.env.timeout(100), lambda me: me.env.timeout(100) | me.receive()]
+)
+def test_simpys_timeouts_keep_no_run_going_for_a_user_that_has_left(wait):
+    def script(me):
+        yield wait(me)
+
+    assert play(script)[0].end_s == 100
+    assert play(script, leave_s={"a": 2})[0].end_s == 2
+
+
+def test_a_run_ends_when_the_last_user_that_lacks_the_file_leaves():
+    def tick(me):
+        while True:
+            yield me.wait(0.3)
+
+    source = ccde.PacketSource({"a": [0], "b": []})
+    run, _ = play(tick, source=source, leave_s={"b": 1}, until="decoded")
+    assert run.end_s == 1
+
+
+def test_a_message_that_empties_the_battery_in_decoding_does_not_arrive():
+    def send(me):
+        yield me.send()
+
+    def collect(me):
+        heard = []
+        me.receive().callbacks.append(heard.append)
+        yield me.wait(0)
+        return heard
+
+    run, (_, *heard) = play(send, collect, collect, joules_per_byte=1, battery_j=[1e6, 1, 1e6])
+    assert list(map(len, heard)) == [0, 1]
+    assert run.users.battery_left_j[1] == 0

@@ -217,7 +217,8 @@ def test_a_dead_devices_processes_stop_whatever_they_wait_for():
 
     # Idling draws 0.819 W.
     run = ccde.simulate(ticking, source=PAIR, battery_j=[1, 0.003], until="quiet")
-    assert ticks == [0.001, 0.002, 0.003] and run.end_s == 0.004
+    assert ticks == [0.001, 0.002, 0.003]
+    assert run.end_s == pytest.approx(0.003 / 0.819)
 
 
 def test_a_dropped_timeout_does_not_prolong_the_run():
