@@ -89,8 +89,7 @@ class Setup:
         data, size = self._options.data, self._options.packet_bytes
         total = packets * size
         if data is None:
-            rng = np.random.default_rng(self._file_seed)
-            words = rng.integers(2**64, size=-(-total // 8), dtype=np.uint64)
+            words = np.random.PCG64(self._file_seed).random_raw(-(-total // 8))
             return words.view(np.uint8)[:total].reshape(packets, size)
         if not isinstance(data, bytes | bytearray) or len(data) > total:
             raise InputError(
