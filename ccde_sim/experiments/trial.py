@@ -121,8 +121,11 @@ class Trial:
         from ccde_sim.coding.construction import build_code
         from ccde_sim.simulation import simulate
 
+        network_rng = self._draws.rng("network", exchange)
         if isinstance(runnable, Plan):
-            runnable = build_code(runnable, point["field_bits"], self._draws.rng("code", exchange))
+            code_rng = self._draws.rng("code", exchange)
+            yield step  # Seeding runs enough of NumPy's code to be a stage of its own.
+            runnable = build_code(runnable, point["field_bits"], code_rng)
             yield step
         options = point.run_arguments | options_of(step.instance) | {"protocol": protocol}
         if step.plan:  # A code has its batches and its field already.
@@ -132,7 +135,7 @@ class Trial:
         with judged():
             run = simulate(
                 runnable,
-                seed=self._draws.rng("network", exchange),
+                seed=network_rng,
                 source=None if step.allocation else step.region,
                 **options,
             )

@@ -38,8 +38,9 @@ class Setup:
     def __init__(self, options: Options) -> None:
         self._options = options
         self._links_rng = to_rng(options.seed)
-        own_seed, self._file_seed = self._links_rng.integers(2**63, size=2).tolist()
+        own_seed, file_seed = self._links_rng.integers(2**63, size=2).tolist()
         self.rng = np.random.default_rng(own_seed)
+        self._file_bits = np.random.PCG64(file_seed)
 
     def exchange(
         self,
@@ -89,7 +90,7 @@ class Setup:
         data, size = self._options.data, self._options.packet_bytes
         total = packets * size
         if data is None:
-            words = np.random.PCG64(self._file_seed).random_raw(-(-total // 8))
+            words = self._file_bits.random_raw(-(-total // 8))
             return words.view(np.uint8)[:total].reshape(packets, size)
         if not isinstance(data, bytes | bytearray) or len(data) > total:
             raise InputError(
