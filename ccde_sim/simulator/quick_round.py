@@ -4,8 +4,7 @@ Messages of a scheme follow each other without overlap. So if no battery can emp
 are known beforehand, and the round's losses, decoding and energy are a few operations on arrays.
 The medium, a frame at a time, defines the model. The tests hold this shortcut equal to it.
 
-At 10 users and 50 packets, it makes a sweep 1.6 times as fast without loss, 1.5 times with loss
-0.3, and 2.5 times with sleeping users. `python -m benchmarks shortcut` measures this.
+It makes a sweep about twice as fast. `python -m benchmarks shortcut` measures this.
 """
 
 import numpy as np
