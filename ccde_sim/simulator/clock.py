@@ -104,21 +104,19 @@ class Clock(simpy.Environment):
             due_ns, _, number, action = queue[0]
             if due_ns > limit_ns:
                 return count
+            # A call that was not cancelled is itself something to do.
+            is_live_call = not isinstance(action, simpy.Event) and number not in cancelled
+            if count and not is_live_call and self.is_quiet():
+                return count
+            self.now_ns = due_ns
             if isinstance(action, simpy.Event):
-                if count and self.is_quiet():
-                    return count
-                self.now_ns = due_ns
                 self._process_event(action)
-            elif number in cancelled:
-                if count and self.is_quiet():
-                    return count
-                self.now_ns = due_ns
-                heappop(queue)
-                cancelled.remove(number)
             else:
-                self.now_ns = due_ns
                 heappop(queue)
-                action()
+                if is_live_call:
+                    action()
+                else:
+                    cancelled.remove(number)
         return max_entries
 
     def end_advance(self) -> None:

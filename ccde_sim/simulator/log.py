@@ -96,7 +96,7 @@ class Log:
     def add(self, message: Message) -> int:
         """Record a message that has left the air, and return its place in `messages`."""
         self.messages.append(message)
-        if message.chunks and message.complete:
+        if message.complete:
             self.sent_chunks[message.sender] += message.chunks
         return len(self.messages) - 1
 

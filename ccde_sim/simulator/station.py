@@ -2,11 +2,9 @@
 
 from collections.abc import Callable
 from random import Random
-from typing import Any, TypeAlias
 
 import numpy as np
 import simpy
-from simpy.events import NORMAL
 
 from ccde_sim.coding.checks import count_innovative, write_check
 from ccde_sim.core.errors import InputError
@@ -23,8 +21,6 @@ from ccde_sim.simulator.wire import SEED_BYTES, Wire
 _LONGEST_QUEUE = 20_000
 # A protocol's batch has one generation.
 _GENERATION = np.zeros(1, np.int64)
-# Starts a job of the radio, and lets the event succeed when that is done.
-_Start: TypeAlias = Callable[[Any, simpy.Event], object]
 
 
 class Station:
@@ -92,10 +88,10 @@ class Station:
 
     def say(self, note: bytes, to: int | None) -> simpy.Event:
         """Send a bare note."""
-        message = Message("note", 0, self.position, len(note), len(note))
-        message.to = to
-        message.body = message.note = note
-        return self._queue(self._medium.send, message)
+        message = Message(
+            "note", 0, self.position, len(note), len(note), to=to, body=note, note=note
+        )
+        return self._queue(lambda done: self._medium.send(message, done))
 
     def send(
         self, batch: int, row: np.ndarray | None, note: bytes, to: int | None, only_decoded: bool
@@ -113,7 +109,7 @@ class Station:
         message.payload_bytes = cutting.chunk_bytes + len(note) if free else len(message.body)
         message.control_bytes = message.payload_bytes - cutting.chunk_bytes
         self._fill_from_body(message, symbols)
-        return self._queue(self._medium.send, message)
+        return self._queue(lambda done: self._medium.send(message, done))
 
     def _encode(
         self, batch: int, row: np.ndarray | None, only_decoded: bool
@@ -160,7 +156,7 @@ class Station:
         """Let time pass. Once the battery is empty, no event of the user's ever comes."""
         if not self.node.alive:
             return self.clock.event()
-        return Timer(self.clock, delay_ns, NORMAL, self.position)
+        return Timer(self.clock, delay_ns, user=self.position)
 
     def receive(self, timeout_ns: int | None) -> simpy.Event:
         """Wait for a message."""
@@ -168,10 +164,7 @@ class Station:
 
     def sleep(self, delay_ns: int) -> simpy.Event:
         """Switch the radio off, and have it awake again after the delay, or as soon as it can."""
-        return self._queue(self._start_sleep, delay_ns)
-
-    def _start_sleep(self, delay_ns: int, done: simpy.Event) -> None:
-        self.clock.process(self._sleep(delay_ns, done))
+        return self._queue(lambda done: self.clock.process(self._sleep(delay_ns, done)))
 
     def _sleep(self, delay_ns: int, done: simpy.Event) -> Steps:
         wake_ns = self.node.battery.radio.wake_ns
@@ -181,21 +174,15 @@ class Station:
         self.node.switch_on()
         done.succeed()
 
-    def _queue(self, start: _Start, job: object) -> simpy.Event:
+    def _queue(self, start: Callable[[simpy.Event], object]) -> simpy.Event:
         """The radio does one job at a time, in the order in which they were asked for."""
         done = UserEvent(self.clock, self.position)
         if not self.node.alive:
             return done
         previous, self._last_job = self._last_job, done
         if previous is None or previous.triggered:
-            start(job, done)
-        else:
-            self._start_after(previous, start, job, done)
-        return done
-
-    def _start_after(
-        self, previous: simpy.Event, start: _Start, job: object, done: simpy.Event
-    ) -> None:
+            start(done)
+            return done
         self._queued += 1
         if self._queued > _LONGEST_QUEUE:
             raise InputError(
@@ -204,9 +191,10 @@ class Station:
 
         def start_next(_: simpy.Event) -> None:
             self._queued -= 1
-            start(job, done)
+            start(done)
 
         previous.callbacks.append(start_next)
+        return done
 
 
 def deliver(
