@@ -31,7 +31,7 @@ for line in sys.stdin:
     print(taken, flush=True)
 """
 _WORKER_WITHOUT_SHORTCUT = f"""
-from ccde_sim.simulator.quick_round import QuickRound
+from ccde_sim.simulator.for_schemes.quick_round import QuickRound
 
 QuickRound.is_undisturbed = lambda self, messages: False
 {_WORKER}"""

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from ccde_sim.allocation.successive import successive as successive
     from ccde_sim.allocation.vertices import greedy as greedy
     from ccde_sim.allocation.vertices import min_cost as min_cost
+    from ccde_sim.battery_policy import battery_optimal as battery_optimal
     from ccde_sim.coding.baselines import randomized as randomized
     from ccde_sim.coding.baselines import uncoded as uncoded
     from ccde_sim.coding.code import Code as Code
@@ -57,14 +58,13 @@ if TYPE_CHECKING:
     from ccde_sim.scenario.metrics import metric as metric
     from ccde_sim.schemes.catalogue import batched as batched
     from ccde_sim.simulation import simulate as simulate
-    from ccde_sim.simulator.battery_policy import battery_optimal as battery_optimal
-    from ccde_sim.simulator.device import Device as Device
-    from ccde_sim.simulator.inbox import Received as Received
-    from ccde_sim.simulator.radio import Radio as Radio
-    from ccde_sim.simulator.run import Run as Run
-    from ccde_sim.simulator.sends import Block as Block
-    from ccde_sim.simulator.sends import Send as Send
-    from ccde_sim.simulator.view import Net as Net
+    from ccde_sim.simulator.for_protocols.device import Device as Device
+    from ccde_sim.simulator.for_protocols.inbox import Received as Received
+    from ccde_sim.simulator.for_schemes.net import Net as Net
+    from ccde_sim.simulator.for_schemes.send import Block as Block
+    from ccde_sim.simulator.for_schemes.send import Send as Send
+    from ccde_sim.simulator.medium.radio import Radio as Radio
+    from ccde_sim.simulator.record.run import Run as Run
     from ccde_sim.sources.entropy import EntropySource as EntropySource
     from ccde_sim.sources.instances import Instance as Instance
     from ccde_sim.sources.instances import load_instance as load_instance

@@ -12,6 +12,7 @@ from ccde_sim.allocation.network_region import Region
 from ccde_sim.allocation.region import to_source
 from ccde_sim.coding.batches import in_file_order, whole_or_dealt
 from ccde_sim.coding.code import Code
+from ccde_sim.coding.coders import Batch
 from ccde_sim.coding.construction import build_code
 from ccde_sim.coding.plan import Plan
 from ccde_sim.coding.quantizing import quantize
@@ -28,14 +29,13 @@ from ccde_sim.protocols.catalogue import (
 from ccde_sim.schemes.catalogue import SCHEMES, Scheme, scheme_named, takes_batches
 from ccde_sim.schemes.guided import guided
 from ccde_sim.schemes.planned import planned
-from ccde_sim.simulator.batch import Batch
 from ccde_sim.simulator.circumstances import warn_of_idle_options
-from ccde_sim.simulator.options import OPTIONS, Options
-from ccde_sim.simulator.protocol_runner import ProtocolRunner
-from ccde_sim.simulator.run import Run
-from ccde_sim.simulator.scheme_runner import SchemeRunner
-from ccde_sim.simulator.setup import Setup
-from ccde_sim.simulator.signature import with_arguments_of
+from ccde_sim.simulator.for_protocols.protocol_runner import ProtocolRunner
+from ccde_sim.simulator.for_schemes.scheme_runner import SchemeRunner
+from ccde_sim.simulator.record.run import Run
+from ccde_sim.simulator.setup.options import OPTIONS, Options
+from ccde_sim.simulator.setup.setup import Setup
+from ccde_sim.simulator.setup.signature import with_arguments_of
 from ccde_sim.sources.source import Source
 
 Runnable: TypeAlias = Code | Plan | Allocation | Scheme | Protocol | str

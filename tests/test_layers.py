@@ -18,6 +18,7 @@ LAYERS = [
     "allocation",
     "coding",
     "simulator",
+    "battery_policy",
     "schemes",
     "protocols",
     "simulation",

@@ -13,7 +13,7 @@ import pytest
 
 import ccde_sim as ccde
 from ccde_sim.scenario.keys import KEYS, PLANNING_KEYS
-from ccde_sim.simulator.options import OPTIONS, RUN_KEYS
+from ccde_sim.simulator.setup.options import OPTIONS, RUN_KEYS
 
 HOLDINGS = {"1": "abcdefg", "2": "abhij", "3": "cdhikl", "4": "efgjkl"}
 SOURCE = ccde.PacketSource({user: list(packets) for user, packets in HOLDINGS.items()})

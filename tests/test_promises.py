@@ -16,7 +16,7 @@ import pytest
 
 import ccde_sim as ccde
 from ccde_sim.protocols.catalogue import PROTOCOLS
-from ccde_sim.simulator.quick_round import QuickRound
+from ccde_sim.simulator.for_schemes.quick_round import QuickRound
 from tests.simulator.by_hand import assert_same_run
 
 FIRST = int(os.environ.get("CCDE_FIRST_CASE", 0))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import ccde_sim as ccde
-from ccde_sim.simulator.radio import RADIOS
+from ccde_sim.simulator.medium.radio import RADIOS
 from validation.programs import STANDARDS
 
 REFERENCE = Path(__file__).parent.parent / "tests" / "data" / "ns3-contention.json"

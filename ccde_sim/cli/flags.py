@@ -12,7 +12,7 @@ from ccde_sim.cli.arguments import items
 from ccde_sim.core.exact import to_bool
 from ccde_sim.core.option import Group, Option, whole
 from ccde_sim.scenario.keys import KEYS, PLANNING_KEYS
-from ccde_sim.simulator.options import OPTIONS
+from ccde_sim.simulator.setup.options import OPTIONS
 
 Command: TypeAlias = Callable[..., None]
 

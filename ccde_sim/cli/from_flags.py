@@ -17,8 +17,8 @@ from ccde_sim.links.files import FILE_KEYS, load_links
 from ccde_sim.links.links import Links
 from ccde_sim.links.models import LINK_MODELS, random_links
 from ccde_sim.scenario.policies import Context
-from ccde_sim.simulator.batteries import to_charges
-from ccde_sim.simulator.radio import to_radios
+from ccde_sim.simulator.medium.radio import to_radios
+from ccde_sim.simulator.setup.per_user import to_charges
 from ccde_sim.sources.instances import Instance, load_instance
 
 

@@ -8,7 +8,7 @@ from ccde_sim.cli.layout import print_line, print_table
 
 if TYPE_CHECKING:
     from ccde_sim.results.results import Results
-    from ccde_sim.simulator.run import Run
+    from ccde_sim.simulator.record.run import Run
 
 
 def print_json(value: object) -> None:

@@ -22,7 +22,7 @@ from ccde_sim.protocols.catalogue import PROTOCOLS
 from ccde_sim.scenario.policies import POLICIES, apply_policy, runs_as_scheme
 from ccde_sim.schemes.catalogue import SCHEMES
 from ccde_sim.simulator.circumstances import judged
-from ccde_sim.simulator.options import RUN_KEYS, options_of
+from ccde_sim.simulator.setup.options import RUN_KEYS, options_of
 
 _POLICY_HELP = f"""What decides who sends. Default: lex-optimal.
 Rate policies: {", ".join(RATE_POLICIES)}.

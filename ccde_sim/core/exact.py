@@ -195,3 +195,10 @@ def as_integers(values: Sequence[Number]) -> tuple[list[int], int]:
 def number_text(value: object) -> str:
     """A float to ten digits, without a needless .0. Fractions and other values print as usual."""
     return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def to_position(value: object, count: int, what: str) -> int:
+    """A whole number below `count`, checked."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not 0 <= value < count:
+        raise InputError(f"a {what} is a position from 0 to {count - 1}, got {shown(value)}")
+    return int(value)

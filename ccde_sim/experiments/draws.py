@@ -16,8 +16,8 @@ from ccde_sim.core.functions import open_parameters
 from ccde_sim.core.names import numbered
 from ccde_sim.scenario.point import Point
 from ccde_sim.scenario.scenario import Scenario
-from ccde_sim.simulator.batteries import to_charges
-from ccde_sim.simulator.radio import TRANSMIT, to_radios
+from ccde_sim.simulator.medium.radio import TRANSMIT, to_radios
+from ccde_sim.simulator.setup.per_user import to_charges
 from ccde_sim.sources.instances import Instance
 from ccde_sim.sources.models import MODELS
 from ccde_sim.sources.packet import PacketSource

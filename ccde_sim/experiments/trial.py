@@ -18,11 +18,11 @@ from ccde_sim.scenario.policies import Context, apply_policy, runs_as_scheme
 from ccde_sim.scenario.scenario import Scenario
 from ccde_sim.schemes.catalogue import SCHEMES
 from ccde_sim.simulator.circumstances import judged
-from ccde_sim.simulator.options import options_of
+from ccde_sim.simulator.setup.options import options_of
 from ccde_sim.sources.instances import Instance
 
 if TYPE_CHECKING:
-    from ccde_sim.simulator.run import Run
+    from ccde_sim.simulator.record.run import Run
 
 # A budget in percent has an arbitrary denominator, and decoding is cubic in it. So an automatic
 # split rounds such a total up to a tenth of a packet, or to a whole one in a larger file.

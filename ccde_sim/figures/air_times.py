@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 if TYPE_CHECKING:
-    from ccde_sim.simulator.run import Run
+    from ccde_sim.simulator.record.run import Run
 
 
 class Spans(NamedTuple):

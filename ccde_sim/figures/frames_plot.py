@@ -12,7 +12,7 @@ from ccde_sim.figures.name_labels import short_names
 from ccde_sim.figures.style import plain
 
 if TYPE_CHECKING:
-    from ccde_sim.simulator.run import Run
+    from ccde_sim.simulator.record.run import Run
 
 _COLLIDED = "#B03A00"
 # By kind: a bar's height in rows, its fill and its outline. Heights and shades differ for grey.

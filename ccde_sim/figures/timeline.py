@@ -15,7 +15,7 @@ from ccde_sim.figures.panels import lettered
 from ccde_sim.figures.style import COLORS, COLUMN_INCHES, new_figure, paper_style, plain
 
 if TYPE_CHECKING:
-    from ccde_sim.simulator.run import Run
+    from ccde_sim.simulator.record.run import Run
 
 _INCHES = 4.8
 _TITLES = ("Frames on the air", "Progress in decoding", "Energy")

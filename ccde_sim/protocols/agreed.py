@@ -28,9 +28,9 @@ from ccde_sim.protocols.catalogue import protocol
 from ccde_sim.protocols.local import local
 from ccde_sim.protocols.notes import pack_numbers, unpack_numbers
 from ccde_sim.protocols.timing import rest_s, window_s
-from ccde_sim.simulator.caps import caps_by_batch
-from ccde_sim.simulator.device import Device
-from ccde_sim.simulator.inbox import Received
+from ccde_sim.simulator.for_protocols.device import Device
+from ccde_sim.simulator.for_protocols.inbox import Received
+from ccde_sim.simulator.setup.per_user import caps_by_batch
 from ccde_sim.sources.packet import PacketSource
 
 # A note's first byte says what it is. The plan's data messages have no note.

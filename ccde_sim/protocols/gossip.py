@@ -20,8 +20,8 @@ from ccde_sim.protocols.catalogue import protocol
 from ccde_sim.protocols.neighbours import Need, Neighbours, Patience, Request
 from ccde_sim.protocols.notes import pack_numbers, unpack_numbers
 from ccde_sim.protocols.rules import cap_up_to, lasting_links
-from ccde_sim.simulator.device import Device
-from ccde_sim.simulator.inbox import Received
+from ccde_sim.simulator.for_protocols.device import Device
+from ccde_sim.simulator.for_protocols.inbox import Received
 
 # These are in pauses: until a request lapses, and until a neighbour counts as starved.
 _LAPSE = 20

@@ -24,8 +24,8 @@ from ccde_sim.protocols.catalogue import protocol
 from ccde_sim.protocols.notes import pack_numbers, unpack_numbers
 from ccde_sim.protocols.rules import cap_up_to, collects_file, first_incomplete, lasting_links
 from ccde_sim.protocols.timing import Wait, rest_s, window_s
-from ccde_sim.simulator.device import Device
-from ccde_sim.simulator.inbox import Received
+from ccde_sim.simulator.for_protocols.device import Device
+from ccde_sim.simulator.for_protocols.inbox import Received
 
 # A turn, in slots, leaves room for a label and a note. A round is a turn for each user.
 # Under a duty cycle, the rounds that are counted below also include the rest after a message.

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ccde_sim.protocols.rules import collects_file, first_incomplete, lasting_links
 from ccde_sim.protocols.timing import Wait, rest_s
-from ccde_sim.simulator.device import Device
+from ccde_sim.simulator.for_protocols.device import Device
 
 # Without measured links, a device first takes the whole group to be in range, since a crowd that
 # sends too fast hears nobody. That guess fades by this factor with each pause.

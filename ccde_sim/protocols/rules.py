@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ccde_sim.simulator.device import Device
+from ccde_sim.simulator.for_protocols.device import Device
 
 
 def lasting_links(me: Device) -> np.ndarray | None:

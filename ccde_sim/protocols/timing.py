@@ -2,7 +2,7 @@
 
 import math
 
-from ccde_sim.simulator.device import Device
+from ccde_sim.simulator.for_protocols.device import Device
 
 # A device gives up after so many tries with no news. As its pauses grow meanwhile, that takes over
 # ten thousand message times, and even a link that loses nine in ten carries dozens of them.

@@ -28,8 +28,8 @@ from ccde_sim.protocols.catalogue import protocol
 from ccde_sim.protocols.neighbours import Need, Neighbours, Patience
 from ccde_sim.protocols.notes import pack_numbers, unpack_numbers
 from ccde_sim.protocols.timing import rest_s
-from ccde_sim.simulator.device import Device
-from ccde_sim.simulator.inbox import Received
+from ccde_sim.simulator.for_protocols.device import Device
+from ccde_sim.simulator.for_protocols.inbox import Received
 
 # Times are in pauses, which grow with the number of users in range and under a duty cycle.
 # Trickle's Imin and Imax. Shorter ones cost bytes, and longer ones leave new packets unannounced.

@@ -18,7 +18,7 @@ from ccde_sim.scenario.scenario import REVISION
 from ccde_sim.sources.instances import Instance
 
 if TYPE_CHECKING:
-    from ccde_sim.simulator.run import Run
+    from ccde_sim.simulator.record.run import Run
 
 
 class Replay(NamedTuple):

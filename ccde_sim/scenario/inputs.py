@@ -22,7 +22,7 @@ from ccde_sim.links.files import FILE_KEYS, load_links
 from ccde_sim.links.links import Links
 from ccde_sim.links.models import LINK_MODELS, link_model_keys
 from ccde_sim.links.replay import Recording
-from ccde_sim.simulator.radio import is_radio_file, to_radio
+from ccde_sim.simulator.medium.radio import is_radio_file, to_radio
 from ccde_sim.sources.instances import Instance, load_instance
 from ccde_sim.sources.source import Source
 

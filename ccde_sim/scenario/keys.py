@@ -8,7 +8,7 @@ from ccde_sim.core.errors import normalize_name
 from ccde_sim.core.exact import to_bool, to_nonnegative, to_positive, to_probability
 from ccde_sim.core.option import Group, Option, as_given, whole
 from ccde_sim.core.stored import per_user, stored, stored_bound, stored_names
-from ccde_sim.simulator.options import RUN_KEYS
+from ccde_sim.simulator.setup.options import RUN_KEYS
 
 # By the ending of a key's name.
 _UNITS = {"s": "s", "ms": "ms", "j": "J", "db": "dB"}

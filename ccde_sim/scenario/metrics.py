@@ -14,7 +14,7 @@ from ccde_sim.core.errors import InputError
 from ccde_sim.core.functions import layers, open_parameters
 
 if TYPE_CHECKING:
-    from ccde_sim.simulator.run import Run
+    from ccde_sim.simulator.record.run import Run
 
 Function = Callable[..., Any]
 # What a metric's function can ask for, by the names of its parameters.

@@ -25,10 +25,9 @@ from ccde_sim.links.vocabulary import require_network_size
 from ccde_sim.scenario.inputs import is_reference, links_in
 from ccde_sim.scenario.keys import KEYS
 from ccde_sim.scenario.policies import OFFERED
-from ccde_sim.simulator.batteries import to_charges
-from ccde_sim.simulator.leaving import leave_times_ns
-from ccde_sim.simulator.options import INSTANCE_KEYS, RUN_KEYS
-from ccde_sim.simulator.radio import to_radio, to_radios
+from ccde_sim.simulator.medium.radio import to_radio, to_radios
+from ccde_sim.simulator.setup.options import INSTANCE_KEYS, RUN_KEYS
+from ccde_sim.simulator.setup.per_user import leave_times_ns, to_charges
 from ccde_sim.sources.instances import Instance, instance_from
 from ccde_sim.sources.models import MODELS, Draw, model_defaults, prepare_model
 from ccde_sim.sources.packet import PacketSource

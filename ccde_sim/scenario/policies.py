@@ -11,12 +11,12 @@ from ccde_sim.allocation.lex import lex_optimal
 from ccde_sim.allocation.network_region import Region, simplest
 from ccde_sim.allocation.shapley import shapley
 from ccde_sim.allocation.vertices import greedy, min_cost
+from ccde_sim.battery_policy import battery_optimal
 from ccde_sim.coding.plan import Plan
 from ccde_sim.core.errors import InputError, located
 from ccde_sim.core.functions import open_parameters
 from ccde_sim.protocols.catalogue import is_protocol
 from ccde_sim.schemes.catalogue import SCHEMES, is_scheme
-from ccde_sim.simulator.battery_policy import battery_optimal
 
 if TYPE_CHECKING:
     from ccde_sim.coding.code import Code

@@ -9,8 +9,8 @@ from ccde_sim.core.functions import open_parameters
 from ccde_sim.protocols.catalogue import PROTOCOLS, is_protocol
 from ccde_sim.scenario.policies import OFFERED, POLICIES
 from ccde_sim.schemes.catalogue import SCHEMES, is_scheme
-from ccde_sim.simulator.batteries import to_charges
 from ccde_sim.simulator.circumstances import Situation, has_duty_cycle, leaves_a_user_out
+from ccde_sim.simulator.setup.per_user import to_charges
 from ccde_sim.sources.instances import Instance
 
 

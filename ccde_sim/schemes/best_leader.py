@@ -9,7 +9,7 @@ from ccde_sim.schemes.catalogue import batched
 from ccde_sim.schemes.coded import Rounds
 from ccde_sim.schemes.leader import led_by
 from ccde_sim.schemes.uncoded import require_packet_source
-from ccde_sim.simulator.view import Net
+from ccde_sim.simulator.for_schemes.net import Net
 
 
 @batched

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ccde_sim.schemes.routes import Routes
-from ccde_sim.simulator.sends import Send
-from ccde_sim.simulator.view import Net
+from ccde_sim.simulator.for_schemes.net import Net
+from ccde_sim.simulator.for_schemes.send import Send
 
 
 def within_caps(net: Net, routes: Routes, plan: Callable[[Routes], list[Send]]) -> list[Send]:

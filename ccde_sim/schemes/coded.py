@@ -9,8 +9,8 @@ import numpy as np
 from ccde_sim.schemes.caps import within_caps
 from ccde_sim.schemes.overlap import overlapped
 from ccde_sim.schemes.routes import Routes
-from ccde_sim.simulator.sends import SEED_COUNT, Send
-from ccde_sim.simulator.view import Forecast, Net
+from ccde_sim.simulator.for_schemes.net import Forecast, Net
+from ccde_sim.simulator.for_schemes.send import SEED_COUNT, Send
 
 # The network as it is, or as it would be after the messages planned so far.
 View: TypeAlias = Net | Forecast

@@ -8,7 +8,7 @@ import numpy as np
 from ccde_sim.allocation.allocation import Allocation
 from ccde_sim.schemes.catalogue import batched
 from ccde_sim.schemes.coded import Rounds, View, coded_rounds, most_gain
-from ccde_sim.simulator.view import Net
+from ccde_sim.simulator.for_schemes.net import Net
 
 # A sender's gain counts in full until it has used this share of its allowance. Holding back
 # sooner would waste good links, and later would overshoot the allowance.

@@ -14,8 +14,8 @@ from ccde_sim.schemes.coded import Rounds
 from ccde_sim.schemes.overlap import overlapped
 from ccde_sim.schemes.routes import Routes
 from ccde_sim.schemes.uncoded import require_packet_source
-from ccde_sim.simulator.sends import Send
-from ccde_sim.simulator.view import Net
+from ccde_sim.simulator.for_schemes.net import Net
+from ccde_sim.simulator.for_schemes.send import Send
 
 # A set of packets, as the bits of an integer. The lowest bit is the most wanted packet.
 PacketSet: TypeAlias = int

@@ -13,7 +13,7 @@ from ccde_sim.schemes.coded import Rounds, View, coded_rounds
 from ccde_sim.schemes.overlap import overlapped
 from ccde_sim.schemes.routes import Routes
 from ccde_sim.schemes.uncoded import plain_round, require_packet_source
-from ccde_sim.simulator.view import Net
+from ccde_sim.simulator.for_schemes.net import Net
 
 
 @batched

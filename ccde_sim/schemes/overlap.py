@@ -1,8 +1,8 @@
 """Rounds whose messages overlap well, for a network with spatial reuse."""
 
-from ccde_sim.simulator.sends import Send
-from ccde_sim.simulator.turns import overlapping_order
-from ccde_sim.simulator.view import Net
+from ccde_sim.simulator.for_schemes.net import Net
+from ccde_sim.simulator.for_schemes.send import Send
+from ccde_sim.simulator.for_schemes.turns import overlapping_order
 
 
 def overlapped(net: Net, sends: list[Send]) -> list[Send]:

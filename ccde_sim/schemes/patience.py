@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ccde_sim.simulator.view import Net
+from ccde_sim.simulator.for_schemes.net import Net
 
 # A link is poor while it delivers less than this share of what it does at its best.
 _POOR_SHARE = 1 / 4

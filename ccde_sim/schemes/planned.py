@@ -11,9 +11,9 @@ from ccde_sim.coding.code import Code, CodedBatch
 from ccde_sim.schemes.catalogue import scheme_named
 from ccde_sim.schemes.coded import coded_rounds
 from ccde_sim.schemes.repair import repair_rule
-from ccde_sim.simulator.sends import Block, Bundle
-from ccde_sim.simulator.turns import overlapping_order
-from ccde_sim.simulator.view import Net
+from ccde_sim.simulator.for_schemes.net import Net
+from ccde_sim.simulator.for_schemes.send import Block, Bundle
+from ccde_sim.simulator.for_schemes.turns import overlapping_order
 
 
 def planned(

@@ -7,7 +7,7 @@ import numpy as np
 
 from ccde_sim.schemes.catalogue import batched
 from ccde_sim.schemes.coded import Rounds, View, coded_rounds
-from ccde_sim.simulator.view import Net
+from ccde_sim.simulator.for_schemes.net import Net
 
 
 @batched

@@ -9,7 +9,7 @@ import numpy as np
 from ccde_sim.coding.code import Code
 from ccde_sim.core.exact import as_integers
 from ccde_sim.schemes.coded import ChooseSender, View, most_gain
-from ccde_sim.simulator.view import Net
+from ccde_sim.simulator.for_schemes.net import Net
 
 # From what each user has sent, its place in the queue of senders. The lowest sends next.
 Queue: TypeAlias = Callable[[np.ndarray], np.ndarray]

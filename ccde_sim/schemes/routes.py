@@ -6,7 +6,7 @@ import numpy as np
 
 from ccde_sim.links.links import widest_paths
 from ccde_sim.schemes.patience import Patience
-from ccde_sim.simulator.view import Net
+from ccde_sim.simulator.for_schemes.net import Net
 
 # A link is weak if it delivers less than this share of the worst link on the best detour.
 # A few hops over good links then take fewer frames than one hop over the weak link.

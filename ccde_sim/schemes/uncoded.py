@@ -13,8 +13,8 @@ from ccde_sim.schemes.catalogue import batched
 from ccde_sim.schemes.coded import Rounds
 from ccde_sim.schemes.overlap import overlapped
 from ccde_sim.schemes.routes import Routes
-from ccde_sim.simulator.sends import Send
-from ccde_sim.simulator.view import Net
+from ccde_sim.simulator.for_schemes.net import Net
+from ccde_sim.simulator.for_schemes.send import Send
 from ccde_sim.sources.packet import PacketSource
 
 # Gains that differ by less than this differ only by rounding.

@@ -14,8 +14,8 @@ from ccde_sim.core.errors import warn
 from ccde_sim.core.exact import is_list, to_share
 from ccde_sim.core.names import labels_and_values
 from ccde_sim.core.option import Option
-from ccde_sim.simulator.options import RUN_KEYS, Options
-from ccde_sim.simulator.radio import to_radio
+from ccde_sim.simulator.medium.radio import to_radio
+from ccde_sim.simulator.setup.options import RUN_KEYS, Options
 
 if TYPE_CHECKING:
     from ccde_sim.links.channel import Channel

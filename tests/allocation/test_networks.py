@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 
 import ccde_sim as ccde
 from ccde_sim.allocation.bound import least_traffic
-from ccde_sim.simulator.battery_policy import energy_model
+from ccde_sim.battery_policy import energy_model
 from tests.oracle import Oracle, matrices, region_of, subsets, weight_lists
 
 CASES = json.loads((Path(__file__).parent.parent / "data" / "network-cases.json").read_text())

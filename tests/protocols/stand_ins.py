@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ccde_sim.protocols.notes import pack_numbers
-from ccde_sim.simulator.inbox import Received
+from ccde_sim.simulator.for_protocols.inbox import Received
 
 
 class Me:

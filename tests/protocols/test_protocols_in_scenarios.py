@@ -8,7 +8,7 @@ import pytest
 
 import ccde_sim as ccde
 from ccde_sim.scenario.keys import KEYS
-from ccde_sim.simulator.options import RUN_KEYS
+from ccde_sim.simulator.setup.options import RUN_KEYS
 
 pytestmark = pytest.mark.filterwarnings("error::ccde_sim.InputWarning")
 SMALL = {"trials": 2, "source": {"users": 3, "packets": 4}, "coding": {"packet_bytes": 16}}

@@ -15,7 +15,7 @@ from ccde_sim.protocols.catalogue import PROTOCOLS
 from ccde_sim.scenario.keys import KEYS
 from ccde_sim.scenario.policies import POLICIES
 from ccde_sim.simulator.circumstances import CIRCUMSTANCES, judged, warn_of_idle_options
-from ccde_sim.simulator.options import Options
+from ccde_sim.simulator.setup.options import Options
 
 SMALL = {"policies": ["lex-optimal"], "source": {"users": 3, "packets": 4}}
 LINE = {"links": "line", "link_loss": 0.1}

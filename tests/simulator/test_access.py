@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import ccde_sim as ccde
-from ccde_sim.simulator.access import Access
-from ccde_sim.simulator.clock import Clock
-from ccde_sim.simulator.energy import OFF, Battery
-from ccde_sim.simulator.node import Node
-from ccde_sim.simulator.radio import RADIOS
+from ccde_sim.simulator.medium.access import Access
+from ccde_sim.simulator.medium.battery import OFF, Battery
+from ccde_sim.simulator.medium.clock import Clock
+from ccde_sim.simulator.medium.node import Node
+from ccde_sim.simulator.medium.radio import RADIOS
 
 NAMES = "abcd"
 LINE = [[0, 0, 1], [0, 0, 0], [1, 0, 0]]

@@ -3,7 +3,7 @@
 import pytest
 
 from ccde_sim import InputError, Radio
-from ccde_sim.simulator.radio import to_radio, to_radios
+from ccde_sim.simulator.medium.radio import to_radio, to_radios
 
 CHAIN = [245] * 6 + [180]
 

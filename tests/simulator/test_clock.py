@@ -4,7 +4,7 @@ import pytest
 import simpy
 from simpy.events import URGENT
 
-from ccde_sim.simulator.clock import Alarm, Clock, Timer, UserProcess, last_user
+from ccde_sim.simulator.medium.clock import Alarm, Clock, Timer, UserProcess, last_user
 
 
 def test_times_add_up_exactly():

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import ccde_sim as ccde
-from ccde_sim.simulator.duty import Pauses, Window
-from ccde_sim.simulator.radio import TRANSMIT
+from ccde_sim.simulator.medium.duty import Pauses, Window
+from ccde_sim.simulator.medium.radio import TRANSMIT
 from tests.simulator.by_hand import plain, play, radio
 
 WINDOW_S = 100  # Allows 1 s, which is two full frames and a little more.

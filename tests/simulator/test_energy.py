@@ -9,9 +9,9 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from ccde_sim.simulator.energy import OFF, Battery
-from ccde_sim.simulator.quick_round import QuickRound
-from ccde_sim.simulator.radio import RECEIVE, SLEEP, TRANSMIT, WAIT, WAKE
+from ccde_sim.simulator.for_schemes.quick_round import QuickRound
+from ccde_sim.simulator.medium.battery import OFF, Battery
+from ccde_sim.simulator.medium.radio import RECEIVE, SLEEP, TRANSMIT, WAIT, WAKE
 from tests.simulator.by_hand import RADIO, plain, play, radio
 
 S = 10**9

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import ccde_sim as ccde
-from ccde_sim.simulator.log import COLLIDED, DISCARDED, HEARD, LOST, MISSED, Log, Message
+from ccde_sim.simulator.medium.message import COLLIDED, DISCARDED, HEARD, LOST, MISSED, Message
+from ccde_sim.simulator.record.log import Log
 from tests.simulator.by_hand import RADIO, TRIO, plain, play, radio
 
 

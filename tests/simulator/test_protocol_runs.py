@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ccde_sim as ccde
-from ccde_sim.simulator import protocol_runner
+from ccde_sim.simulator.for_protocols import protocol_runner
 
 PAPER = ccde.load_source("paper")
 PAIR = ccde.PacketSource({"a": [0, 1, 2], "b": [2]})
@@ -258,7 +258,7 @@ def test_turns_of_one_slot_never_collide():
 
 
 def test_a_protocol_that_never_falls_quiet_is_reported(monkeypatch):
-    monkeypatch.setattr("ccde_sim.simulator.protocol_runner._USELESS_MESSAGES", 100)
+    monkeypatch.setattr("ccde_sim.simulator.for_protocols.protocol_runner._USELESS_MESSAGES", 100)
 
     @ccde.protocol
     def endless(me, rng):

@@ -3,7 +3,7 @@ from fractions import Fraction
 import pytest
 
 import ccde_sim as ccde
-from ccde_sim.simulator.radio import RADIOS, is_radio_file, to_radio, to_radios
+from ccde_sim.simulator.medium.radio import RADIOS, is_radio_file, to_radio, to_radios
 from tests.simulator.by_hand import RADIO, radio
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ccde_sim as ccde
-from ccde_sim.simulator.radio import RADIOS, to_radio
+from ccde_sim.simulator.medium.radio import RADIOS, to_radio
 from validation import ns3
 
 CASES = json.loads(ns3.REFERENCE.read_text())["cases"]

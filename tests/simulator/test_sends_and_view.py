@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import ccde_sim as ccde
-from ccde_sim.simulator.sends import Bundle, chunk_keys
+from ccde_sim.simulator.for_schemes.packer import chunk_keys
+from ccde_sim.simulator.for_schemes.send import Bundle
 from tests.simulator.by_hand import WITH_REPORTS, plain, play, run_of
 
 

@@ -5,8 +5,8 @@ from fractions import Fraction
 import pytest
 
 import ccde_sim as ccde
-from ccde_sim.simulator.radio import RADIOS, to_radio, to_radios
-from ccde_sim.simulator.stored_radios import stored_radio
+from ccde_sim.simulator.medium.radio import RADIOS, to_radio, to_radios
+from ccde_sim.simulator.setup.stored_radios import stored_radio
 
 SLOW = [*(f"lora-sf{factor}" for factor in range(7, 13)), "acoustic"]
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ccde_sim as ccde
-from ccde_sim.simulator.turns import overlapping_order
+from ccde_sim.simulator.for_schemes.turns import overlapping_order
 from tests.simulator.by_hand import play, radio
 
 NAMES = "abcde"

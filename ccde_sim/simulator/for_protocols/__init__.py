@@ -1,0 +1,1 @@
+"""What is behind a protocol's `me`?"""

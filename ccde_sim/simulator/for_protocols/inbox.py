@@ -1,0 +1,117 @@
+"""The messages that a device has heard, until its protocol asks for them."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import simpy
+
+from ccde_sim.simulator.medium.clock import Clock, Timer, UserEvent
+
+
+class Received(NamedTuple):
+    """A message that a device has heard. Its data has been decoded already.
+
+    Attributes:
+        sender: The position of the user that sent it.
+        note: The bytes that the sender's protocol added.
+        innovative: Whether it raised this device's rank.
+        batch: The batch of its data, or None if it was only a note.
+        coefficients: The factor of each packet of that batch, or None.
+        body: All its bytes, apart from the radio's headers.
+
+    Examples:
+        >>> import ccde_sim as ccde
+        >>> @ccde.protocol
+        ... def greet(me):
+        ...     if me.rank:
+        ...         yield me.send(xor=[0], note=b"hello")
+        ...     else:
+        ...         print((yield me.receive())[:3])
+        >>> source = ccde.PacketSource({"a": ["x"], "b": []})
+        >>> run = ccde.simulate(greet, source=source, until="quiet")
+        (0, b'hello', True)
+    """
+
+    sender: int
+    note: bytes
+    innovative: bool
+    batch: int | None
+    coefficients: np.ndarray | None
+    body: bytes
+
+
+class Inbox:
+    """A queue whose requests take a message only while a process is waiting for them.
+
+    A request is often dropped unanswered, as in `yield me.receive() | me.wait(1)`. With a
+    simpy.Store, it would swallow the next message.
+    """
+
+    def __init__(self, clock: Clock, user: int) -> None:
+        self._clock = clock
+        self._user = user
+        self._messages: deque[Received] = deque()
+        self._requests: deque[_Request] = deque()
+
+    def put(self, message: Received) -> None:
+        """Add a message."""
+        self._messages.append(message)
+        if self._requests:
+            self._hand_out()
+
+    def get(self, timeout_ns: int | None) -> simpy.Event:
+        """An event whose value is the oldest message, or None if none comes in time."""
+        request = _Request(self._clock, self._user, self._on_wait)
+        if timeout_ns is not None:
+            request.timer = _Timeout(self._clock, timeout_ns, self._user, request)
+        return request
+
+    def _on_wait(self, request: "_Request") -> None:
+        if request not in self._requests:
+            # Requests that were dropped must not pile up. They come back if they are waited for.
+            self._requests = deque(other for other in self._requests if other.callbacks)
+            self._requests.append(request)
+        self._hand_out()
+
+    def _hand_out(self) -> None:
+        while self._messages and self._requests:
+            request = self._requests.popleft()
+            if request.callbacks and not request.triggered:
+                request.succeed(self._messages.popleft())
+                if request.timer:
+                    request.timer.cancel()
+
+
+class _Request(UserEvent):
+    def __init__(self, clock: Clock, user: int, on_wait: Callable[["_Request"], None]) -> None:
+        super().__init__(clock, user)
+        self.timer: Timer | None = None
+        self.callbacks = _Callbacks(lambda: on_wait(self))
+
+
+class _Timeout(Timer):
+    """Answers a request with None. That of a dropped request does not keep the run going."""
+
+    def __init__(self, clock: Clock, delay_ns: int, user: int, request: _Request) -> None:
+        super().__init__(clock, delay_ns, user=user)
+        self._request = request
+        self.callbacks.append(self._answer)
+
+    def _answer(self, _: simpy.Event) -> None:
+        self._request.succeed(None)
+
+    def is_awaited(self) -> bool:
+        return bool(self.callbacks and self._request.callbacks)
+
+
+class _Callbacks(list[Any]):
+    """SimPy appends to an event's callbacks when a process or a condition starts to wait for it."""
+
+    def __init__(self, on_append: Callable[[], None]) -> None:
+        self._on_append = on_append
+
+    def append(self, callback: Any) -> None:
+        super().append(callback)
+        self._on_append()

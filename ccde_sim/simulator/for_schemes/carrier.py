@@ -1,0 +1,167 @@
+"""Turning a scheme's rounds into coded messages, and handing them to their senders."""
+
+import numpy as np
+
+from ccde_sim.coding.coders import Coders, Content
+from ccde_sim.coding.lossless import Chunks
+from ccde_sim.core.errors import InputError, shown
+from ccde_sim.simulator.for_schemes.packer import Round, messages_of
+from ccde_sim.simulator.for_schemes.quick_round import QuickRound
+from ccde_sim.simulator.for_schemes.senders import Senders
+from ccde_sim.simulator.for_schemes.turns import overlapping_order
+from ccde_sim.simulator.medium.clock import Steps
+from ccde_sim.simulator.medium.medium import Medium
+from ccde_sim.simulator.medium.message import Message
+from ccde_sim.simulator.setup.exchange import Exchange
+
+
+class Carrier:
+    """Sends the rounds of one batch. Each method is a SimPy process's part, and takes its time.
+
+    With `reports`, only what users knew at the last reports is common knowledge.
+    """
+
+    def __init__(self, exchange: Exchange, medium: Medium, coders: Coders, reports: bool) -> None:
+        self._exchange = exchange
+        self._medium = medium
+        self._coders = coders
+        self._decoders = coders.decoders
+        self._reports = reports
+        self._senders = Senders(exchange, medium)
+        # A relay may then lack what it was to pass on, through no fault of the scheme's.
+        self._may_miss_a_relay = bool(exchange.settings.options.tamper) or medium.has_duty_cycles
+        self._quick = QuickRound(exchange, medium, coders)
+
+    def carry_whole_plan(self, chunks: Chunks) -> Steps:
+        """Send a plan the short way, if nothing is lost and it completes everyone. Says if so."""
+        senders, sizes = messages_of(chunks)
+        number, scale = self._exchange.rounds, self._coders.scale
+        chunk_bytes = self._coders.cutting.chunk_bytes
+        messages = [
+            Message("plan", number, sender, size * chunk_bytes, 0, size * scale)
+            for sender, size in zip(senders, sizes)
+        ]
+        return (yield from self._quick.carry_lossless_plan(messages, chunks))
+
+    def carry(self, round: Round, kind: str) -> Steps:
+        """Encode a round's messages, and send them in order."""
+        sizes = np.diff(round.edges)
+        messages = [
+            self._message(kind, *fields)
+            for fields in zip(round.senders, sizes.tolist(), round.label_bytes, round.seeds)
+        ]
+        if not messages:
+            return
+        # By chunk: the symbols multiplied, or -1 if its sender does not know that row yet.
+        work = self._decoders.encode(
+            round.generations,
+            np.repeat(round.senders, sizes),
+            round.keys,
+            round.rows,
+            round.payloads,
+        )
+        late = _encoded_late(round, sizes, work)
+        if not late and self._quick.is_undisturbed(messages):
+            yield from self._quick.carry(messages, round, work)
+            return
+
+        deaths_before = self._medium.deaths
+        reported = self._decoders.rank_deficit.sum(axis=0)
+
+        def fill(place: int) -> bool:
+            """Give a message its content when its turn has come. False if it is left out."""
+            message, chunks = messages[place], slice(*round.edges[place : place + 2])
+            if place in late:
+                work[chunks] = self._encode_again(round, chunks, message.sender)
+                if work[chunks].min() < 0:
+                    if self._may_miss_a_relay or self._medium.deaths > deaths_before:
+                        return False
+                    raise self._unknown_row(round, chunks.start + work[chunks].argmin(), message)
+                self._replace_stale_seed(message, reported, int(sizes[place]) * round.vector_bytes)
+            payloads = round.payloads[chunks]
+            self._exchange.tamper(message, payloads[:, : self._coders.cutting.width])
+            message.content = Content(
+                self._coders,
+                round.generations[chunks],
+                round.rows[chunks],
+                payloads,
+                int(work[chunks].sum()) * self._coders.symbol_bytes,
+                bool(round.instant[place]),
+            )
+            return True
+
+        yield from self._senders.send_round(messages, fill, any_order=kind == "plan" and not late)
+
+    def report(self, message_count: int) -> Steps:
+        """Each user that lacks something says which of the last messages it heard, a bit each."""
+        size = -(-message_count // 8)
+        lacking = self._decoders.rank_deficit.any(axis=0) & self._medium.alive
+        users = lacking.nonzero()[0].tolist()
+        if self._medium.reuse:
+            order = overlapping_order(users, self._medium.channel.conflicts)
+            users = [users[place] for place in order]
+        messages = [
+            Message("report", self._exchange.rounds, user, payload_bytes=size, control_bytes=size)
+            for user in users
+        ]
+        if self._quick.is_undisturbed(messages):
+            yield from self._quick.carry_reports(messages)
+        else:
+            yield from self._senders.send_round(messages, lambda place: True)
+
+    def _message(
+        self, kind: str, sender: int, chunks: int, label_bytes: int = 0, seed: int | None = None
+    ) -> Message:
+        size = chunks * self._coders.cutting.chunk_bytes + label_bytes
+        return Message(
+            kind,
+            self._exchange.rounds,
+            sender,
+            size,
+            label_bytes,
+            chunks * self._coders.scale,
+            seed,
+        )
+
+    def _encode_again(self, round: Round, chunks: slice, sender: int) -> np.ndarray:
+        """Encode a message from what its sender knows now."""
+        rows, payloads = round.rows[chunks], round.payloads[chunks]
+        payloads[:] = 0
+        senders = np.full(len(rows), sender)
+        return self._decoders.encode(
+            round.generations[chunks], senders, round.keys[chunks], rows, payloads
+        )
+
+    def _replace_stale_seed(
+        self, message: Message, reported: np.ndarray, vector_bytes: int
+    ) -> None:
+        """A seed names a row only if all know what its sender knew, as they do after reports."""
+        learned = self._decoders.rank_deficit[:, message.sender].sum() < reported[message.sender]
+        if self._reports and message.seed is not None and learned:
+            message.seed = None
+            message.payload_bytes += vector_bytes - message.control_bytes
+            message.control_bytes = vector_bytes
+
+    def _unknown_row(self, round: Round, chunk: int, message: Message) -> InputError:
+        source, sender = self._exchange.source, message.sender
+        decoded = self._decoders.status[round.generations[chunk], sender] >= 0
+        column = ((round.rows[chunk] != 0) & ~decoded).argmax()
+        packet = self._coders.batch.packets[column // self._decoders.split]
+        name = source.packets[packet]  # type: ignore[attr-defined]
+        return InputError(
+            f"user {shown(source.users[sender])} (position {sender}) sends packet "
+            f"{shown(name)} (position {packet}), which it does not know; "
+            "a user can send only what it has held, decoded or heard"
+        )
+
+
+def _encoded_late(round: Round, sizes: np.ndarray, work: np.ndarray) -> set[int]:
+    """The messages that depend on what their senders hear during the round."""
+    late = set()
+    if work.min() < 0:
+        late.update(np.arange(len(sizes)).repeat(sizes)[work < 0].tolist())
+    # Until a second user has sent, the first has heard nothing new.
+    others = (place for place, sender in enumerate(round.senders) if sender != round.senders[0])
+    second = next(others, len(sizes))
+    late.update(place for place in round.recoded if place >= second)
+    return late

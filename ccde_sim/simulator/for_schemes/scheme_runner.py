@@ -1,0 +1,191 @@
+"""Running a scheme: ask it for a round, carry that, take the reports, and ask again."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from random import Random
+from typing import Any
+
+import numpy as np
+
+from ccde_sim.coding.coders import Coders
+from ccde_sim.core.errors import InputError, shown
+from ccde_sim.core.progress import Progress
+from ccde_sim.simulator.for_schemes.carrier import Carrier
+from ccde_sim.simulator.for_schemes.net import Net
+from ccde_sim.simulator.for_schemes.packer import Packer
+from ccde_sim.simulator.for_schemes.send import Block, Bundle, Send
+from ccde_sim.simulator.medium.access import Access
+from ccde_sim.simulator.medium.clock import Steps, Timer
+from ccde_sim.simulator.medium.medium import Medium
+from ccde_sim.simulator.medium.radio import SLEEP
+from ccde_sim.simulator.setup.exchange import Exchange, is_stuck
+
+# A scheme's senders wait for the mean back-off, so nothing is ever drawn from this.
+_UNUSED_RANDOM = Random(0)
+# While a run waits for links, it looks at them after this share of the time waited so far.
+_POLL_SHARE = 0.01
+
+
+class SchemeRunner:
+    """Runs a scheme on each batch in turn.
+
+    Args:
+        exchange: What to exchange. It is filled in as the run goes.
+        start: Starts the scheme on a batch.
+        rng: The source of the seeds that Sends leave open.
+        has_plan: Whether `max_rounds` limits the rounds after a batch's first. Otherwise it limits
+            the rounds in a row that bring nobody anything.
+    """
+
+    def __init__(
+        self,
+        exchange: Exchange,
+        start: Callable[[Net], Iterator[Any]],
+        rng: np.random.Generator,
+        has_plan: bool,
+    ) -> None:
+        self._exchange = exchange
+        self._options = exchange.settings.options
+        self._start = start
+        self._rng = rng
+        self._has_plan = has_plan
+        self._medium = Medium(exchange, Access, _UNUSED_RANDOM)
+        self._progress = Progress("simulating")
+
+    def run(self) -> str:
+        """Run the whole exchange, and return its outcome."""
+        exchange, medium = self._exchange, self._medium
+        sleepers = medium.nodes if self._options.listen == "needed" else []
+        for node in sleepers:
+            node.switch_off()
+        failures: list[str] = []
+        for number, batch in enumerate(exchange.batches):
+            coders = exchange.coders(batch)
+            if "time-limit" not in failures and (failure := self._run_batch(number, coders)):
+                failures.append(failure)
+            exchange.records.append(coders.record())
+        exchange.duration_ns = exchange.end_ns = medium.stop()
+        for node in sleepers:
+            if node.battery.state == SLEEP:  # It wakes for whatever comes next.
+                node.end_pause(exchange.end_ns)
+        return failures[0] if failures else exchange.outcome_when_done()
+
+    def _run_batch(self, number: int, coders: Coders) -> str | None:
+        """Returns why the batch ended with a living user short of it, if it did."""
+        medium, decoders = self._medium, coders.decoders
+        net = Net(self._exchange, medium, coders, number)
+        process = medium.clock.process(self._rounds(net, coders))
+        last, deaths = number == len(self._exchange.batches) - 1, medium.deaths
+        with self._progress.during(decoders.rank_deficit.size, decoders.columns):
+            while process.is_alive:
+                if not medium.clock.advance(medium.limit_ns):
+                    return None if last and net.done else "time-limit"
+                if medium.deaths > deaths:
+                    deaths = medium.deaths
+                    # Under a duty cycle, finishing a round that is for nobody could take hours.
+                    if last and self._exchange.left.any() and net.done:
+                        return None
+        if not process.ok:
+            raise process.value  # type: ignore[misc]
+        return process.value
+
+    def _rounds(self, net: Net, coders: Coders) -> Steps:
+        """The SimPy process of one batch."""
+        exchange, decoders = self._exchange, coders.decoders
+        carrier = Carrier(exchange, self._medium, coders, net.reports)
+        packer = Packer(decoders, self._options.coefficients, self._rng)
+        kind, counted_rounds = "data", 0
+        gain_ns = self._medium.clock.now_ns
+        for sends in self._start(net):
+            if isinstance(sends, Block | Bundle) and kind == "data" and not coders.sent:
+                chunks = packer.chunks(sends)
+                if (yield from carrier.carry_whole_plan(chunks)):
+                    exchange.rounds += 1
+                    return None
+                kind, round = "plan", packer.block(chunks, known=True)
+            else:
+                kind = "data" if kind == "data" else "repair"
+                if isinstance(sends, Block):
+                    round = packer.block(packer.chunks(sends), known=False)
+                else:
+                    round = packer.sends(_listed(sends))
+
+            lacked = decoders.rank_deficit.sum()
+            if kind == "repair" and round.senders:
+                exchange.repair_rounds += 1
+                yield from self._as_repair(carrier.carry(round, kind))
+            else:
+                yield from carrier.carry(round, kind)
+            if round.senders or not net.links_change:
+                exchange.rounds += 1
+            if net.done:
+                return None
+            useless = decoders.rank_deficit.sum() == lacked
+            if useless and self._is_stuck(net):
+                break
+            if not useless:
+                gain_ns = self._medium.clock.now_ns
+            waits = useless and net.links_change and (not round.senders or _is_cut_off(net))
+            if not waits:
+                counted_rounds = counted_rounds + 1 if useless or self._has_plan else 0
+            if counted_rounds > self._options.max_rounds:
+                return "round-limit"
+            if net.reports and round.senders:
+                yield from self._as_repair(carrier.report(len(round.senders)))
+            if waits:
+                if not (yield from self._wait_for_links(net, gain_ns)):
+                    return "time-limit"
+                if net.done or self._is_stuck(net):  # Users may have died or left meanwhile.
+                    break
+            self._progress.tell(
+                f"batch {net.batch + 1} of {len(exchange.batches)}, "
+                f"{len(exchange.log.messages):,} messages"
+            )
+        if net.done:
+            return None
+        if not self._is_stuck(net):
+            return "gave-up"
+        return self._exchange.outcome_when_stuck()
+
+    def _wait_for_links(self, net: Net, gain_ns: int) -> Steps:
+        """Let time pass, until some link could carry news. False if patience runs out first."""
+        exchange, medium, clock = self._exchange, self._medium, self._medium.clock
+        medium.watch_batteries()
+        deaths = medium.deaths
+        has_news = net.has_news & net.alive & net.alive[:, None]
+        # A scheme that passes over a link is asked again at once, so it also sees that link go.
+        passed_over = (has_news & (net.loss < 1)).any()
+        while True:
+            waited_ns = clock.now_ns - gain_ns
+            if self._options.max_time_s is None and waited_ns >= exchange.patience_ns:
+                exchange.stopped_by = "no-progress"
+                return False
+            yield Timer(clock, max(exchange.message_ns, round(_POLL_SHARE * waited_ns)))
+            if passed_over or medium.deaths > deaths or (has_news & (net.loss < 1)).any():
+                return True
+
+    def _as_repair(self, steps: Steps) -> Steps:
+        """Go through some steps, and count their energy as that of repairs."""
+        before_j = self._used_j()
+        yield from steps
+        self._exchange.repair_j += self._used_j() - before_j
+
+    def _used_j(self) -> np.ndarray:
+        now_ns = self._medium.clock.now_ns
+        return np.array([battery.used_j(now_ns) for battery in self._exchange.batteries])
+
+    def _is_stuck(self, net: Net) -> bool:
+        exchange = self._exchange
+        return is_stuck(net.has_news, exchange.channel.possible, net.alive, exchange.settings.wants)
+
+
+def _is_cut_off(net: Net) -> bool:
+    """Whether the present links cannot carry news to any user that wants the file."""
+    return is_stuck(net.has_news, net.loss < 1, net.alive, net.wants)
+
+
+def _listed(sends: object) -> Sequence[Send]:
+    if isinstance(sends, Send):
+        return [sends]
+    if not isinstance(sends, Iterable) or isinstance(sends, str):
+        raise InputError(f"a scheme yields a ccde.Send or a list of them, got {shown(sends)}")
+    return list(sends)

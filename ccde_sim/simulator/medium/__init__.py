@@ -1,0 +1,1 @@
+"""What happens to a frame? The clock, the radios and their batteries."""

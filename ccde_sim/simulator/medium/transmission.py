@@ -1,0 +1,143 @@
+"""A message's way from its sender to the decoders."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeAlias
+
+import simpy
+from simpy.events import URGENT
+
+from ccde_sim.simulator.medium.clock import Steps
+from ccde_sim.simulator.medium.message import DISCARDED, HEARD, LOST, Message
+
+if TYPE_CHECKING:
+    from ccde_sim.simulator.medium.medium import Medium
+
+# Waits until the given time in nanoseconds, or longer.
+Pause: TypeAlias = Callable[[int], Steps]
+
+
+class Transmission:
+    """Each frame waits for its turn, and then occupies every user in range while it lasts.
+
+    The way is `next_frame`, the sender's `Access.contend`, `_begin_frame` and `_end_frame`. That
+    goes back to `next_frame`, or after the last frame on to `_finish` and `_deliver`.
+
+    `Medium.send` describes the arguments.
+    """
+
+    def __init__(
+        self, medium: "Medium", message: Message, done: simpy.Event, pause: Pause | None
+    ) -> None:
+        self._medium = medium
+        self._message = message
+        self._done = done
+        self._pause = pause
+        self._sender = medium.nodes[message.sender]
+        self._duty = medium.duty_rules[message.sender]
+        self._sizes = medium.radio.frame_sizes(message.payload_bytes)
+        # The call that ends the present frame, or the wait for the duty cycle.
+        self._call: int | None = None
+
+    def next_frame(self) -> None:
+        """Wait for the duty cycle, if there is one, and then contend for the channel."""
+        if self._duty:
+            clock, radio = self._medium.clock, self._medium.radio
+            ready_ns = self._duty.ready_ns(radio.frame_ns(self._sizes[self._message.frames]))
+            if ready_ns > clock.now_ns:
+                if self._pause:
+                    clock.follow(self._pause(ready_ns), then=self._contend)
+                else:
+                    self._call = clock.call_in(ready_ns - clock.now_ns, self._contend)
+                return
+        self._contend()
+
+    def _contend(self) -> None:
+        self._call = None
+        self._sender.access.contend(self._message.frames, self._begin_frame, self._give_up)
+
+    def _begin_frame(self) -> None:
+        if not self._sender.alive:
+            return  # The message was cut short while it waited.
+        medium, message = self._medium, self._message
+        now_ns, nodes = medium.clock.now_ns, medium.nodes
+        size = self._sizes[message.frames]
+        air_ns = medium.radio.frame_ns(size)
+        if self._duty:
+            self._duty.spend(now_ns, air_ns)
+        if not message.frames:
+            message.start_ns = now_ns
+            self._draw_fates()
+        elif medium.channel.changes:  # A duty cycle can spread a message's frames over minutes.
+            for user in message.fates.keys() - medium.channel.neighbours(message.sender).tolist():
+                message.spoil(user, LOST)
+        message.frames += 1
+        message.air_bytes += size + medium.radio.header_bytes
+        self._sender.start_sending(now_ns)
+        for user in message.fates:
+            nodes[user].frame_begins(message, now_ns)
+        # Urgent, so that a frame which ends as another begins does not overlap it.
+        self._call = medium.clock.call_in(air_ns, self._end_frame, URGENT)
+
+    def _draw_fates(self) -> None:
+        """A link loses a message as a whole, but even a lost one occupies its receiver."""
+        channel, message = self._medium.channel, self._message
+        in_range = channel.neighbours(message.sender).tolist()
+        message.fates = dict.fromkeys(in_range, LOST if message.dropped else HEARD)
+        if message.kind != "report":  # A scheme's feedback is never lost.
+            for user in channel.draw_losses(message.sender):
+                message.fates[user] = LOST
+
+    def _end_frame(self) -> None:
+        self._call = None
+        self._leave_the_air()
+        if self._message.frames < len(self._sizes):
+            self.next_frame()
+        else:
+            self._message.complete = True
+            self._finish()
+
+    def _leave_the_air(self) -> None:
+        message, nodes = self._message, self._medium.nodes
+        message.end_ns = now_ns = self._medium.clock.now_ns
+        self._sender.stop_sending(now_ns)
+        for user in message.fates:
+            nodes[user].frame_ends(message, now_ns)
+
+    def _finish(self) -> None:
+        """The sender is done with the message, whether or not all of it went out."""
+        message = self._message
+        del self._medium.in_flight[message.sender]
+        if message.frames:
+            self._deliver()
+        self._done.succeed(message.complete)
+
+    def _deliver(self) -> None:
+        """Those that got every frame pass the message to their decoders, and to their protocols."""
+        medium, message = self._medium, self._message
+        if not message.complete:
+            for user in message.fates:
+                message.spoil(user, LOST)
+        elif message.to is not None:
+            for user in message.fates.keys() - {message.to}:
+                message.spoil(user, DISCARDED)
+        receivers = [user for user, fate in message.fates.items() if fate == HEARD]
+        place = medium.log.add(message)
+        gained = {}
+        if content := message.content:
+            gained = content.coders.decode(content, receivers, place + 1, medium.compute)
+        if receivers and medium.on_delivery:
+            medium.on_delivery(message, receivers, gained)
+        medium.log.add_receptions(place, gained)
+
+    def _give_up(self) -> None:
+        """The channel stayed busy."""
+        if self._sender.alive:  # Otherwise the message was cut short while it waited.
+            self._finish()
+
+    def cut_short(self) -> None:
+        """End here, because the sender has stopped, or the run has."""
+        if self._call is not None:
+            self._medium.clock.cancel_call(self._call)
+        if self._sender.sending:
+            self._leave_the_air()
+        self._finish()

@@ -1,0 +1,1 @@
+"""What happened? The log, and the Run that shows it."""

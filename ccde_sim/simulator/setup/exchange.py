@@ -1,0 +1,117 @@
+"""One exchange of a file: what it starts from, and what it leaves behind for the Run."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ccde_sim.coding.coders import Batch, Coders, Record
+from ccde_sim.coding.field import Field
+from ccde_sim.links.channel import Channel
+from ccde_sim.links.paths import closure
+from ccde_sim.simulator.medium.battery import Battery
+from ccde_sim.simulator.medium.message import Message
+from ccde_sim.simulator.record.log import Log
+from ccde_sim.simulator.setup.settings import Settings
+from ccde_sim.sources.source import Source
+
+# A run's patience is an hour, or the time that a user needs for so many messages if that is longer.
+_PATIENCE_NS = 3600 * 10**9
+_PATIENCE_SLOTS = 1000
+
+
+@dataclass
+class Exchange:
+    """Plain data, so that a Run can be pickled. A SchemeRunner or ProtocolRunner fills it in.
+
+    Attributes:
+        file: A row of bytes for each packet.
+        split: The run counts data in chunks of 1/`split` packet.
+        message_ns: The time of one packet on the air, with its gaps.
+        slot_ns: The same, but under a protocol with room for a label and a short note.
+        duty_cycles, duty_window_ns: Each user's share of the time, and the rule's window.
+        left: By user, whether it has left. It then no longer needs the file.
+        records: How each batch ended.
+        duration_ns, end_ns: When the last user had decoded, and when the run stopped.
+        repair_j: By user, the energy that it spent during reports and repair rounds.
+        stopped_by: Why a run stopped, if that was recorded: decoded, quiet, stuck, max_time_s or
+            no-progress.
+    """
+
+    source: Source
+    field: Field
+    file: np.ndarray
+    batches: Sequence[Batch]
+    split: int
+    settings: Settings
+    channel: Channel
+
+    def __post_init__(self) -> None:
+        settings = self.settings
+        self.radio = settings.radios[0]
+        timing = self.radio.timing(settings.options.packet_bytes)
+        self.message_ns = self.slot_ns = timing.gap_ns + timing.air_ns
+        self.log = Log(len(settings.radios))
+        self.batteries = list(map(Battery, settings.radios, settings.charges.tolist()))
+        shared = settings.options.duty_cycle
+        self.duty_cycles: list[Any] = [shared or radio.duty_cycle for radio in settings.radios]
+        self.duty_window_ns = round(settings.options.duty_window_s * 10**9)
+        self.left = np.zeros(len(self.batteries), bool)
+        self.records: list[Record] = []
+        self.duration_ns = self.end_ns = 0
+        self.rounds = self.repair_rounds = 0
+        self.repair_j = np.zeros(len(self.batteries))
+        self.stopped_by = ""
+        self._tampered = 0
+
+    def coders(self, batch: Batch) -> Coders:
+        """Every user's encoder and decoder for a batch, as they are at its start."""
+        return Coders(self.source, self.field, self.file, batch, self.split)
+
+    def tamper(self, message: Message, payloads: np.ndarray) -> None:
+        """Let the option `tamper` change a message's chunks in place, or drop the message."""
+        if tamper := self.settings.options.tamper:
+            changed = tamper(self._tampered, payloads.copy())
+            self._tampered += 1
+            if changed is None:
+                message.dropped = True
+            else:
+                payloads[:] = changed
+
+    @property
+    def patience_ns(self) -> int:
+        """For how long a run waits for anyone to learn anything, unless max_time_s is set."""
+        slots_ns = _PATIENCE_SLOTS * self.slot_ns / min(self.duty_cycles)
+        return max(_PATIENCE_NS, round(slots_ns)) + 2 * self.duty_window_ns
+
+    def outcome_when_stuck(self) -> str:
+        """The outcome, given that nothing more can reach some user that wants the file."""
+        emptied = any(battery.died_ns < math.inf for battery in self.batteries)
+        return "dead-battery" if emptied else "dead-link"
+
+    def outcome_when_done(self) -> str:
+        """The outcome, given that every living user that wants the file has full rank."""
+        wants = self.settings.wants & ~self.left
+        for record in self.records:
+            if np.count_nonzero(record.rank_deficit) and record.rank_deficit[:, wants].any():
+                return "dead-battery"
+        if self.left.any() and not self._anyone_gained_the_file():
+            return "all-left"
+        garbled = any(wants[user] for record in self.records for user in record.garbled)
+        return "wrong-bytes" if garbled else "omniscient"
+
+    def _anyone_gained_the_file(self) -> bool:
+        """Whether a user that wanted the file has completed it, or none lacked anything."""
+        lacked = np.array(self.source.user_entropies) < self.source.total_entropy
+        waited = self.settings.wants & lacked
+        lacks = np.any([record.rank_deficit.any(axis=0) for record in self.records], axis=0)
+        return not waited.any() or bool((waited & ~lacks).any())
+
+
+def is_stuck(has_news: np.ndarray, links: np.ndarray, alive: np.ndarray, wants: np.ndarray) -> bool:
+    """Whether no path of living users could carry news over `links` to one that wants the file."""
+    linked = links & alive & alive[:, None]
+    wanted_news = has_news & wants
+    return not (wanted_news & linked).any() and not (wanted_news & closure(linked)).any()
