@@ -31,6 +31,7 @@ from ccde_sim.core.exact import (
     to_nonnegative,
 )
 from ccde_sim.links.channel import to_links
+from ccde_sim.links.links import Links
 from ccde_sim.sources.source import PerUser, Source
 
 if TYPE_CHECKING:
@@ -177,7 +178,7 @@ class NetworkRegion(BaseRegion):
         require_reach(source, self.links, self.wants, self._caps > 0)
         self._cuts = Cuts(source, self.links.loss, np.flatnonzero(self.wants).tolist())
         self.tolerance = RELATIVE_TOLERANCE * self._cuts.scale + source.tolerance
-        papers_setting = self.links.perfect and not self.helpers and np.isinf(self._caps).all()
+        papers_setting = is_papers_setting(self.links, self.helpers, self.caps)
         self._exact = RateRegion(source) if papers_setting else None
         self.min_sum_rate = (
             self._exact.min_sum_rate if self._exact else self.tidy(self._minimum.rates.sum())
@@ -351,6 +352,12 @@ class NetworkRegion(BaseRegion):
 
 
 Region: TypeAlias = RateRegion | NetworkRegion
+
+
+def is_papers_setting(links: Links | None, helpers: Sequence[str], caps: Any) -> bool:
+    """Whether links are perfect, with no helpers and no caps, so that rates can be exact."""
+    capped = any(cap is not None for cap in caps or ())
+    return (links is None or links.perfect) and not helpers and not capped
 
 
 def simplest(region: Region) -> Region:

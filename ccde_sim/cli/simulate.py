@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Exit
 
@@ -19,9 +19,9 @@ from ccde_sim.core.option import Group
 from ccde_sim.formats.writing import make_folder
 from ccde_sim.links.channel import is_file_name
 from ccde_sim.protocols.catalogue import PROTOCOLS
-from ccde_sim.scenario.policies import POLICIES, apply_policy, runs_as_scheme
+from ccde_sim.scenario.policies import POLICIES
+from ccde_sim.scenario.policy_runs import describe_solved
 from ccde_sim.schemes.catalogue import SCHEMES
-from ccde_sim.simulator.circumstances import judged
 from ccde_sim.simulator.setup.options import RUN_KEYS, options_of
 
 _POLICY_HELP = f"""What decides who sends. Default: lex-optimal.
@@ -49,9 +49,7 @@ def simulate(
     loaded = instance_of(instance, flags)
     if out:
         make_folder(out)
-    warn_of_idle_flags(flags, [name], loaded, simulate=True)
-    with judged():
-        run = _run(name, loaded, flags)
+    run = _run(name, loaded, flags)
     if out:
         run.save(out)
     if plot:
@@ -69,21 +67,16 @@ def simulate(
 
 def _run(policy: str, instance: "ccde.Instance", flags: Flags) -> "ccde.Run":
     """Take a policy from its rates to the run."""
+    from ccde_sim.simulation import carry_out  # It loads Numba.
+
     context = context_of(instance, flags)
     region = region_of(instance if flags["know_links"] else replace(instance, links=None), flags)
-    options = {name: flags[name] for name in RUN_KEYS} | options_of(instance)
     if is_file_name(flags["loss"]):
-        options["loss"] = links_file(flags["loss"], flags)
-    runnable: Any = policy
-    if runs_as_scheme(policy, region) or policy in SCHEMES:
-        options["protocol"] = None  # It is for policies that choose rates.
-    if not runs_as_scheme(policy, region):
-        runnable, _, code = apply_policy(policy, region, context)
-        if code:  # A baseline's code goes on by its own scheme.
-            runnable, options["repair"] = code, "own"
-        elif not (runnable.region.averaged or options["protocol"]):
-            plan = ccde.quantize(runnable, flags["split"], flags["max_split"], flags["batch"])
-            runnable = ccde.build_code(plan, flags["field_bits"], flags["seed"])
-    if isinstance(runnable, ccde.Code):  # It has its batches already.
-        del options["batch"]
-    return ccde.simulate(runnable, seed=flags["seed"], source=region, **options)
+        flags["loss"] = links_file(flags["loss"], flags)
+    warn_of_idle_flags(flags, [policy], instance, region, simulate=True)
+    options = {name: flags[name] for name in (*RUN_KEYS, "seed")} | options_of(instance)
+    run = describe_solved(policy, None, region, context, options)
+    if run.kind != "code" or not isinstance(run.rates, ccde.Allocation):
+        return carry_out(run)
+    plan = ccde.quantize(run.rates, flags["split"], flags["max_split"], flags["batch"])
+    return carry_out(run, ccde.build_code(plan, flags["field_bits"], flags["seed"]))

@@ -47,8 +47,8 @@ def solve(
     given = [name for text in policy or usual for name in text.split(",")]
     policies = dict.fromkeys(choose(name, POLICIES, "policy") for name in given)
     loaded = instance_of(instance, flags)
-    warn_of_idle_flags(flags, policies, loaded, simulate=False)
     context, region = context_of(loaded, flags), region_of(loaded, flags)
+    warn_of_idle_flags(flags, policies, loaded, region, simulate=False)
     stages = ccde.successive(paper_region(region, "--successive")) if successive else ()
     # Chunks are shown for exact rates, and for any others on request.
     in_chunks = "split" in flags.given or (region.source.exact and not region.averaged)

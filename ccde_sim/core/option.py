@@ -5,7 +5,7 @@ from enum import StrEnum
 from typing import Any, Literal
 
 from ccde_sim.core.errors import choose
-from ccde_sim.core.exact import to_whole
+from ccde_sim.core.exact import is_list, to_whole
 from ccde_sim.core.stored import Reader, stored
 
 
@@ -45,7 +45,7 @@ class Option:
         metavar: What `--help` calls its value. By default its choices, or else LIST or N.
         example: A value other than the default. The tests see to it that this changes a run.
         store: Gives a scenario's form of a value that is more than one word or number.
-        needs: The circumstances, of simulator/circumstances.py, that must all hold for it to act.
+        needs: The circumstances, of description.py, that must all hold for it to act.
             An entry may offer a choice, as "run or plan". A policy that takes it meets them all.
     """
 
@@ -68,6 +68,10 @@ class Option:
         if self.choices:
             return choose(value, self.choices, name)
         return value if self.check is None else self.check(value, name)
+
+    def is_set(self, value: Any) -> bool:
+        """Whether a value, which may be an array or a table, differs from the default."""
+        return value is not self.default and (is_list(value) or bool(value != self.default))
 
     def read(self, value: Any, name: str) -> Any:
         """A value checked, in the form that a scenario keeps."""

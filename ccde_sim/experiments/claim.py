@@ -110,7 +110,7 @@ def _samples(store: Store) -> Iterator[tuple[Point, list[dict[str, Any]]]]:
         return
     for block in blocks(scenario.trials):
         tables = [
-            (point, store.read(point, block, set_aside_damaged=True).to_pylist())
+            (point, store.rows(point, block, set_aside_damaged=True))
             for point in stored[:_MOST_CHECKS]
         ]
         for trial in block:
@@ -122,4 +122,4 @@ def _samples(store: Store) -> Iterator[tuple[Point, list[dict[str, Any]]]]:
 
 def _recompute(store: Store, point: Point, row: Mapping[str, Any]) -> dict[str, Any]:
     with silenced(), collected():
-        return measure([Trial(store.scenario, point, row["trial"])], row["policy"])[0]
+        return measure(Trial(store.scenario, point, row["trial"]), row["policy"])

@@ -4,7 +4,6 @@ import math
 import numbers
 from collections.abc import Mapping
 from fractions import Fraction
-from itertools import zip_longest
 from operator import truediv
 from typing import Any
 
@@ -45,16 +44,11 @@ def row_schema(scenario: Scenario) -> pa.Schema:
     return pa.schema(columns | {name: pa.list_(kind) for name, kind in lists.items()})
 
 
-def measure(trials: list[Trial], policy: str) -> list[dict[str, Any]]:
-    """One policy's rows. The trials go through each stage in lockstep; see `run_task`."""
-    scenario = trials[0].scenario
-    if scenario.lifetime:
-        return [_lifetime_row(trial, policy) for trial in trials]
-    stages = [trial.stages(policy, scenario.simulate) for trial in trials]
-    steps: dict[int, Step] = {}
-    for reached in zip_longest(*stages):
-        steps |= {place: step for place, step in enumerate(reached) if step}
-    return rows_of(trials, policy, list(steps.values()))
+def measure(trial: Trial, policy: str) -> dict[str, Any]:
+    """Take one policy through a trial, and give its row."""
+    if trial.scenario.lifetime:
+        return _lifetime_row(trial, policy)
+    return row_of(trial, policy, trial.step(policy, trial.scenario.simulate))
 
 
 def _lifetime_row(trial: Trial, policy: str) -> dict[str, Any]:
@@ -67,43 +61,32 @@ def _lifetime_row(trial: Trial, policy: str) -> dict[str, Any]:
         exchanges += 1
     if last.run and not last.run.totals["battery_left_j"].all():
         # The exchange in which a battery emptied does not count.
-        return rows_of([trial], policy, [first], Life(exchanges - 1, False))[0]
+        return row_of(trial, policy, first, Life(exchanges - 1, False))
     if last.run and last.run.omniscient:
-        return rows_of([trial], policy, [first], Life(exchanges, True))[0]
+        return row_of(trial, policy, first, Life(exchanges, True))
     ending = last.run.outcome if last.run else last.failure
-    return rows_of([trial], policy, [first])[0] | {"outcome": ending, "omniscient": False}
+    return row_of(trial, policy, first) | {"outcome": ending, "omniscient": False}
 
 
-def rows_of(
-    trials: list[Trial], policy: str, steps: list[Step], life: Life | None = None
-) -> list[dict[str, Any]]:
-    """A row for each trial's step. `SIZE` is no column, but goes into the manifest."""
-    scenario = trials[0].scenario
-    allocations = [step.allocation or _as_sent(step) for step in steps]
-    subjects = {name: [getattr(step, name) for step in steps] for name in ("run", "plan", "region")}
-    subjects |= {"allocation": allocations, "life": [life] * len(steps)}
-    subjects["weights"] = [step.instance.weights or () for step in steps]
-    rows = [
-        {"trial": trial.number, "policy": policy} | _by_user(step, allocation)
-        for trial, step, allocation in zip(trials, steps, allocations)
-    ]
-    for name, metric in scenario.measures.items():
-        if not metric.subjects or isinstance(metric.function, Absent):
+def row_of(trial: Trial, policy: str, step: Step, life: Life | None = None) -> dict[str, Any]:
+    """The row of a trial's step. `SIZE` is no column, but goes into the manifest."""
+    allocation = step.allocation or _as_sent(step)
+    subjects: dict[str, Any] = step._asdict() | {"allocation": allocation, "life": life}
+    subjects["weights"] = step.instance.weights or ()
+    row = {"trial": trial.number, "policy": policy} | _by_user(step, allocation)
+    for name, metric in trial.scenario.measures.items():
+        given = [subjects[subject] for subject in metric.subjects]
+        if not given or None in given or isinstance(metric.function, Absent):
             continue
-        convert = _KINDS[metric.kind][1]
-        is_users = name in scenario.own_metrics
-        for row, *given in zip(rows, *(subjects[subject] for subject in metric.subjects)):
-            if None in given:
-                continue
-            if is_users:
-                arguments = dict(zip(metric.subjects, given))
-                if "run" in arguments:
-                    arguments["run"] = arguments["run"].copy()
-                value = _checked(metric.function(**arguments), name)
-            else:
-                value = convert(metric.function(*given))
-            row[name] = None if value is None or math.isnan(value) else value
-    return rows
+        if name in trial.scenario.own_metrics:
+            arguments = dict(zip(metric.subjects, given))
+            if "run" in arguments:
+                arguments["run"] = arguments["run"].copy()
+            value = _checked(metric.function(**arguments), name)
+        else:
+            value = _KINDS[metric.kind][1](metric.function(*given))
+        row[name] = None if value is None or math.isnan(value) else value
+    return row
 
 
 def _by_user(step: Step, allocation: Allocation | None) -> dict[str, Any]:

@@ -144,6 +144,16 @@ class Store:
         cells, first = np.unique(self.cells(table, block), return_index=True)
         return table.take(first[cells >= 0]).select(self.schema.names)
 
+    def rows(
+        self, point: Point, block: range, set_aside_damaged: bool = False
+    ) -> list[dict[str, Any]]:
+        """The same as dicts, to be compared. Each lacks the metrics that are newer than it is."""
+        found: dict[int, dict[str, Any]] = {}
+        for table, _ in self.parts(point, block, set_aside_damaged):
+            known = table.select([name for name in self.schema.names if name in table.column_names])
+            found = dict(zip(self.cells(table, block).tolist(), known.to_pylist())) | found
+        return [found[cell] for cell in sorted(found) if cell >= 0]
+
     def cells(self, table: pa.Table, block: range) -> np.ndarray:
         """Each row's place in the block's grid of trials by policies, or -1 if it has none."""
         column = {policy: place for place, policy in enumerate(self.scenario.policies)}

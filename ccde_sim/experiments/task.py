@@ -6,7 +6,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
-from itertools import chain
 from typing import Any
 
 import pyarrow as pa
@@ -20,11 +19,6 @@ from ccde_sim.scenario.scenario import Scenario
 
 # From each of these trial numbers on, blocks have this size. Small ones first show early results.
 _BLOCK_SIZES = {0: 2, 2: 3, 5: 5, 10: 10, 50: 25, 200: 50, 1000: 250, 10_000: 1000}
-# Trials run in lockstep, this many at a time, if each holds at most this many bytes of packets.
-_LOCKSTEP_TRIALS = 25
-_LOCKSTEP_BYTES = 2**21
-# A packet counts as at least this large, for the coefficients and records that come with it.
-_LEAST_PACKET_BYTES = 1024
 _WORTH_ZSTD = 250  # Rows. It is slow to start, and saves little on fewer.
 _LIBRARIES = ("ccde-sim", "numpy", "numba", "simpy", "pyarrow", "highspy")
 
@@ -68,21 +62,10 @@ class Task:
 
 
 def run_task(task: Task) -> bytes:
-    """Run the trials, and return their part. Within a trial, every policy gets the same draws.
-
-    Small trials run in lockstep: all are solved, then all are coded, then all are simulated. Each
-    stage's code then stays in the CPU's caches, which measured 1.1 to 1.2 times as fast. The rows
-    are the same, since each trial has its own generators. Large trials run singly, to save memory.
-    """
-    scenario, point = task.scenario, task.point
-    rows: list[dict[str, Any]] = []
-    packet_bytes = max(_LEAST_PACKET_BYTES, point["packet_bytes"])
-    small = point["users"] * point["packets"] * packet_bytes <= _LOCKSTEP_BYTES
-    together = _LOCKSTEP_TRIALS if small else 1
+    """Run the trials, and return their part. Within a trial, every policy gets the same draws."""
+    trials = (Trial(task.scenario, task.point, number) for number in task.trials)
     with silenced():
-        for start in range(0, len(task.trials), together):
-            trials = [Trial(scenario, point, number) for number in task.trials[start:][:together]]
-            rows += chain(*zip(*(measure(trials, policy) for policy in task.policies)))
+        rows = [measure(trial, policy) for trial in trials for policy in task.policies]
     origin = {"versions": versions(), "sizes": sorted({row[SIZE] for row in rows})}
     return part_bytes(pa.Table.from_pylist(rows, task.schema), {**task.stamp, **origin})
 

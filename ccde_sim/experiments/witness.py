@@ -48,14 +48,14 @@ def require_agreement(studies: Iterable[tuple[Path, Scenario, Mapping[str, Any]]
         store = Store(folder, scenario, marks_in(manifest))
         for point in _points(scenario):
             with collected():  # Damaged parts are reported when they are copied.
-                rows = store.read(point, block_at(0)).to_pylist()
+                rows = store.rows(point, block_at(0))
             rows += json.loads(manifest.get("witness", {}).get(point.identity, "[]"))
             for row in rows:
                 if row.get("outcome") == "too-large":
                     continue
                 place = (point.identity, row["trial"], row["policy"])
                 other, first = seen.setdefault(place, (folder, row))
-                if key := differs(first, row):
+                if key := differs({key: first[key] for key in first if key in row}, row):
                     raise InputError(
                         f"{other} and {folder} give different rows for trial {row['trial']} "
                         f"({key} was {shown(first[key])}, is {shown(row.get(key))}). A function "

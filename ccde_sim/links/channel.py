@@ -155,6 +155,11 @@ class Channel:
             self._conflicts.flags.writeable = False
         return self._conflicts
 
+    @property
+    def allows_reuse(self) -> bool:
+        """Whether some two senders may not conflict."""
+        return self.changes or not (self.perfect or self.conflicts.all())
+
     def neighbours(self, sender: int) -> np.ndarray:
         """The users in a sender's range."""
         if sender not in self._neighbours:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from ccde_sim.core.errors import InputError, LimitError, choose, warn
 from ccde_sim.core.exact import to_whole
 from ccde_sim.experiments.manifest import marks_in, read_manifest
-from ccde_sim.experiments.rows import differs, rows_of
+from ccde_sim.experiments.rows import differs, row_of
 from ccde_sim.experiments.store import Store
 from ccde_sim.experiments.task import block_at
 from ccde_sim.experiments.trial import Trial
@@ -101,10 +101,10 @@ def replay(
         raise LimitError("this trial is too large to simulate; raise CCDE_MEMORY_GB")
 
     if exchange == 0:  # A stored row describes the first exchange.
-        stored = Store(results.folder, scenario, marks_in(manifest)).read(point, block_at(number))
-        for row in stored.to_pylist():
+        stored = Store(results.folder, scenario, marks_in(manifest)).rows(point, block_at(number))
+        for row in stored:
             if (row["trial"], row["policy"]) == (number, name):
-                _warn_if_different(row, rows_of([again], name, [step])[0], scenario.revision)
+                _warn_if_different(row, row_of(again, name, step), scenario.revision)
     parts = [point.describe(), f"trial {number}", name]
     if scenario.lifetime:
         parts.append(f"exchange {exchange}")

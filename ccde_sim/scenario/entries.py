@@ -9,7 +9,7 @@ from ccde_sim.core.functions import name_of
 from ccde_sim.core.names import to_name
 from ccde_sim.protocols.catalogue import PROTOCOLS, to_protocol
 from ccde_sim.scenario.fingerprints import Absent
-from ccde_sim.scenario.metrics import METRICS, to_metric
+from ccde_sim.scenario.metrics import METRICS, names_in, to_metric
 from ccde_sim.scenario.policies import POLICIES
 from ccde_sim.scenario.scenario import REVISION
 from ccde_sim.sources.models import MODELS
@@ -152,8 +152,7 @@ def read_metrics(
 ) -> dict[str, dict[str, Any]]:
     """Each of a user's metrics by name, with its label and unit. Built-in ones are always there."""
     described: dict[str, dict[str, Any]] = {}
-    newest = min(revision, _LAST_RESERVING_REVISION)
-    reserved = [name for name, metric in METRICS.items() if metric.revision <= newest]
+    reserved = names_in(min(revision, _LAST_RESERVING_REVISION))
     for entry in listed(entries):
         as_stored = isinstance(entry, Mapping) and isinstance(entry.get("name"), str)
         for name in named(entry["name"] if as_stored else entry, METRICS, functions, "metric"):

@@ -2,22 +2,24 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from fractions import Fraction
+from itertools import product
 
-import numpy as np
-
+from ccde_sim.allocation.network_region import is_papers_setting
 from ccde_sim.core.errors import shown, warn
+from ccde_sim.description import Description, describe, warn_if_idle
 from ccde_sim.scenario.fingerprints import Absent
 from ccde_sim.scenario.inputs import is_reference
 from ccde_sim.scenario.instance_files import instance_groups
 from ccde_sim.scenario.keys import KEYS
 from ccde_sim.scenario.point import Point
+from ccde_sim.scenario.policy_runs import describe_unsolved
 from ccde_sim.scenario.scenario import Scenario
-from ccde_sim.scenario.situations import situation_of
-from ccde_sim.simulator.circumstances import Situation, warn_if_idle
+from ccde_sim.simulator.setup.options import Options
 from ccde_sim.sources.instances import Instance
 from ccde_sim.sources.models import MODELS
-from ccde_sim.sources.packet import PacketSource
+
+# The circumstances that depend on what is drawn, so that one draw cannot rule them out.
+_OF_LINKS = {"loss", "repairs", "senders apart", "known links"}
 
 
 def warn_of_idle_keys(scenario: Scenario) -> None:
@@ -27,7 +29,7 @@ def warn_of_idle_keys(scenario: Scenario) -> None:
         for name in setters:
             changed = [p for p in scenario.points if p[key] != scenario.changes(name)[key]]
             label = f"{key} of the variant {shown(name)}"
-            warn_if_idle(label, key, option, _situations(scenario, changed, [name]))
+            warn_if_idle(label, key, option, described_runs(scenario, changed, [name]))
         # This default depends on the model, so a point cannot tell whether it was stated.
         if key == "shapley_exact_users" and key not in scenario.grid:
             continue
@@ -36,7 +38,7 @@ def warn_of_idle_keys(scenario: Scenario) -> None:
         if stated and not others:
             warn(f"{key} has no effect here: every variant sets its own")
         elif option.needs:
-            warn_if_idle(key, key, option, _situations(scenario, stated, others))
+            warn_if_idle(key, key, option, described_runs(scenario, stated, others))
     _warn_of_idle_channel(scenario)
 
 
@@ -47,33 +49,47 @@ def _warn_of_idle_channel(scenario: Scenario) -> None:
         warn("channel has no effect here: it needs a k7 trace with no channel of its own")
 
 
-def _situations(
+def described_runs(
     scenario: Scenario, points: list[Point], policies: list[str]
-) -> Iterator[Situation]:
-    for point in points:
-        for policy in policies:
-            seen, name = scenario.seen_by(policy, point), scenario.base(policy)
-            function = scenario.functions.get(name)
-            protocol = scenario.functions.get(seen["protocol"], seen["protocol"])
-            values = {**seen.values, "protocol": protocol}
-            if isinstance(function, Absent) or isinstance(protocol, Absent):
-                yield Situation(taken=KEYS)
-                continue
-            for instance in _instances(seen):
-                found = situation_of(name, instance, values, scenario.simulate, function)
-                if not seen.instances and seen["model"] not in MODELS:
-                    # A user's model may draw links and charges too.
-                    found = replace(found, links=True, loss=True)
-                # Every sweep measures the weighted Jain's index.
-                yield replace(found, lifetime=scenario.lifetime, taken={*found.taken, "weights"})
+) -> Iterator[Description]:
+    """What these policies would run at these points."""
+    for point, policy in product(points, policies):
+        seen = scenario.seen_by(policy, point)
+        for instance in _instances(seen):
+            yield _described_run(scenario, seen, scenario.base(policy), instance)
+
+
+def _described_run(scenario: Scenario, point: Point, name: str, instance: Instance) -> Description:
+    function = scenario.functions.get(name)
+    protocol = scenario.functions.get(point["protocol"], point["protocol"])
+    if isinstance(function, Absent) or isinstance(protocol, Absent):  # It may have taken any key.
+        unknown = describe("guided", Options(source=instance.source))
+        return replace(unknown, taken=frozenset(KEYS))
+    links = instance.links if point["know_links"] else None
+    has_budget = bool(point["above_minimum"] and links)
+    averaged = has_budget or not is_papers_setting(links, instance.helpers, instance.caps)
+    # Bursts change no option's needs, and a trial gives their warnings.
+    options = point.run_arguments | {"protocol": protocol, "loss_burst": None}
+    run = describe_unsolved(
+        name, function, instance, options, point.values, averaged, scenario.simulate
+    )
+    presumed = {"lifetime"} if scenario.lifetime else set()
+    if scenario.lifetime or point["battery_packets"] or point["battery_spread"]:
+        presumed |= {"repairs"}
+    if not point.instances and point["model"] not in MODELS:
+        presumed |= {*_OF_LINKS, "duty cycle"}  # It draws the names too, by which radios are given.
+    elif instance.links and point.draws_links:
+        presumed |= _OF_LINKS
+    elif instance.links and not instance.links.perfect:
+        presumed |= {"known links"}  # The metric min_sum_rate is that of the known links.
+    # Every sweep measures the weighted Jain's index.
+    return replace(run, taken=run.taken | {"weights"}, presumed=run.presumed | presumed)
 
 
 def _instances(point: Point) -> Iterator[Instance]:
-    """Stand-ins for a point's instances. They have its kind of network, but not its names."""
-    stand_in = Instance(PacketSource.from_matrix(np.ones((point["users"], 1), bool)))
-    for one in point.instances or [stand_in]:
-        users = len(one.source.users)
-        links = point.links(users, 0)
+    """A point's instances with its keys in place. One with a single packet stands for a model's."""
+    for one in point.instances or [Instance(point.stand_in)]:
+        links = point.links(len(one.source.users), 0)
         caps = one.caps
         if point["caps"] is not None:
             caps = None if point["caps"] == "none" else one.source.caps(1)
@@ -82,7 +98,7 @@ def _instances(point: Point) -> Iterator[Instance]:
             links=one.links if links is None else links,
             helpers=one.helpers if point["helpers"] is None else tuple(point["helpers"]),
             caps=caps,
-            battery_j=one.battery_j if point["battery_j"] is None else (Fraction(1),) * users,
+            battery_j=one.battery_j if point["battery_j"] is None else point["battery_j"],
         )
 
 

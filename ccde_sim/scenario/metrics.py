@@ -43,7 +43,6 @@ class Metric:
         unit: Its unit, if it has one.
         kind: "real", "count", or "share" for a yes or no.
         finished_only: Whether its means leave out the runs that failed.
-        revision: The first revision of the stored results that has it.
         better: Which values are better, if either are.
         limits: The least and the most that it can be. Those of a "share" are always 0 and 1.
     """
@@ -51,9 +50,8 @@ class Metric:
     function: Function
     label: str
     unit: str = ""
-    kind: str = "real"
+    kind: Literal["real", "count", "share"] = "real"
     finished_only: bool = False
-    revision: int = 1
     better: Literal["higher", "lower"] | None = None
     limits: tuple[float, float] = (-math.inf, math.inf)
 
@@ -122,12 +120,17 @@ def require_measurable(name: str, measure: Metric, simulate: bool) -> None:
         raise InputError(f"the metric {name} needs a run; set simulate = true")
 
 
+def _by_user(run: "Run", column: str) -> Any:
+    """A column of `run.users`. Those of `totals` are quicker to get."""
+    return run.totals[column] if column in run.totals else run.columns[column]
+
+
 def _jain_over_users(column: str) -> Function:
-    return lambda run: fairness.jain_of(run.totals[column].tolist())
+    return lambda run: fairness.jain_of(_by_user(run, column).tolist())
 
 
 def _max_over_users(column: str) -> Function:
-    return lambda run: max(run.totals[column].tolist())
+    return lambda run: max(_by_user(run, column).tolist())
 
 
 def _bound_ratio(region: Region) -> float:
@@ -161,7 +164,7 @@ def _extra_percent(run: "Run") -> float:
 
 
 def _sum_over_users(column: str) -> Function:
-    return lambda run: run.totals[column].sum()
+    return lambda run: _by_user(run, column).sum()
 
 
 def _with_bound(ratio: Function) -> Function:
@@ -204,57 +207,41 @@ METRICS = {
         lambda run: run.totals["repair_chunks_sent"].sum() / run.split, "Repair traffic", "packets"
     ),
     "repair_j": _cost(_sum_over_users("repair_j"), "Energy in repairs", "J"),
-    "sent_rate": _cost(lambda run: run.sent_rate, "Traffic", "packets", revision=2),
-    "sent_jain": _gain_to_one(_jain_over_users("sent"), "Jain's index of traffic", revision=2),
-    "max_sent": _cost(_max_over_users("sent"), "Largest load", "packets", revision=2),
-    "air_bytes": _cost(lambda run: run.air_bytes, "Data on the air", "B", "count", revision=2),
-    "compute_j": _cost(_sum_over_users("compute_j"), "Energy in computing", "J", revision=2),
+    "sent_rate": _cost(lambda run: run.sent_rate, "Traffic", "packets"),
+    "sent_jain": _gain_to_one(_jain_over_users("sent"), "Jain's index of traffic"),
+    "max_sent": _cost(_max_over_users("sent"), "Largest load", "packets"),
+    "air_bytes": _cost(lambda run: run.air_bytes, "Data on the air", "B", "count"),
+    "compute_j": _cost(_sum_over_users("compute_j"), "Energy in computing", "J"),
     # A mean over each user's missing packets that it decoded, all taken together. No helper counts.
     "mean_delay_s": _cost(
-        lambda run: run.mean_delay_s, "Mean packet delay", "s", finished_only=True, revision=2
+        lambda run: run.mean_delay_s, "Mean packet delay", "s", finished_only=True
     ),
     # A mean over the users that want the file and lacked some of it.
     "decoding_delay": _cost(
-        lambda run: run.decoding_delay, "Decoding delay", "frames", finished_only=True, revision=2
+        lambda run: run.decoding_delay, "Decoding delay", "frames", finished_only=True
     ),
     # The largest over the same users, each with the mean over its own missing packets.
     "max_mean_delay_s": _cost(
-        lambda run: run.max_mean_delay_s,
-        "Largest mean packet delay",
-        "s",
-        finished_only=True,
-        revision=3,
+        lambda run: run.max_mean_delay_s, "Largest mean packet delay", "s", finished_only=True
     ),
     "max_decoding_delay": _cost(
-        lambda run: run.max_decoding_delay,
-        "Largest decoding delay",
-        "frames",
-        finished_only=True,
-        revision=3,
+        lambda run: run.max_decoding_delay, "Largest decoding delay", "frames", finished_only=True
     ),
-    "over_cap": _cost(lambda run: run.over_cap.sum(), "Traffic over caps", "packets", revision=3),
+    "over_cap": _cost(lambda run: run.over_cap.sum(), "Traffic over caps", "packets"),
     # Each trial's traffic over its own bound, which assumes independent losses.
     "sent_over_bound": _cost(
-        _with_bound(lambda run: run.sent_over_bound),
-        "Traffic / bound",
-        finished_only=True,
-        revision=2,
+        _with_bound(lambda run: run.sent_over_bound), "Traffic / bound", finished_only=True
     ),
     # All bytes on the air, with headers and notes, over the bound's packets alone.
     "bytes_over_bound": _cost(
         _with_bound(lambda run: run.bytes_over_bound),
         "Bytes on the air / bound",
         finished_only=True,
-        revision=3,
     ),
     # A mean over each message and each user that was awake in its range.
-    "collided_share": _cost_to_one(
-        lambda run: run.collided_share, "Share lost to collisions", revision=3
-    ),
-    "control_bytes": _cost(lambda run: run.control_bytes, "Control data", "B", "count", revision=3),
-    "slots": _cost(
-        lambda run: run.slots, "Completion time", "slots", finished_only=True, revision=3
-    ),
+    "collided_share": _cost_to_one(lambda run: run.collided_share, "Share lost to collisions"),
+    "control_bytes": _cost(lambda run: run.control_bytes, "Control data", "B", "count"),
+    "slots": _cost(lambda run: run.slots, "Completion time", "slots", finished_only=True),
     "lifetime": _gain(lambda life: life.exchanges, "Lifetime", "exchanges", "count"),
     "outlasted": _gain_to_one(
         lambda life: life.outlasted, "Share outlasting the limit", kind="share"
@@ -262,15 +249,27 @@ METRICS = {
 }
 
 
+# The metrics that each past revision of the model added. Its folders open with just those that it
+# had. A new metric needs no entry.
+_ADDED_IN = (
+    "sum_rate jain weighted_jain gini max_rate min_sum_rate bound_ratio sampled split_used "
+    "rounding planned_rate planned_jain omniscient energy_j max_energy_j energy_jain duration_s "
+    "extra_chunks extra_percent repair_rounds repair_rate repair_j lifetime outlasted",
+    "sent_rate sent_jain max_sent air_bytes compute_j mean_delay_s decoding_delay sent_over_bound",
+)
+
+
+def names_in(revision: int) -> list[str]:
+    """The built-in metrics that a revision has."""
+    return " ".join(_ADDED_IN[:revision]).split() if revision <= len(_ADDED_IN) else list(METRICS)
+
+
 def built_in(simulate: bool, lifetime: bool, revision: int) -> dict[str, Metric]:
     """The metrics of a sweep, given whether it simulates and whether it measures lifetimes."""
-    absent = set()
-    if not simulate:
-        absent.add("run")
-    if not lifetime:
-        absent.add("life")
+    absent = {subject for subject, there in (("run", simulate), ("life", lifetime)) if not there}
+    names = names_in(revision)
     return {
         name: entry
         for name, entry in METRICS.items()
-        if absent.isdisjoint(entry.subjects) and entry.revision <= revision
+        if name in names and absent.isdisjoint(entry.subjects)
     }

@@ -144,6 +144,16 @@ class Point:
         return random_links(model, users, seed, **table | keys)
 
     @cached_property
+    def draws_links(self) -> bool:
+        """Whether the links differ from trial to trial."""
+        first, second = (self.links(self["users"], seed) for seed in (0, 1))
+        if first is None or second is None or first is second:
+            return False
+        return not (
+            np.array_equal(first.loss, second.loss) and np.all(first.places == second.places)
+        )
+
+    @cached_property
     def run_arguments(self) -> dict[str, Any]:
         """The options of `simulate`. A trial's instance brings the others, such as its links."""
         options = {
@@ -197,9 +207,14 @@ class Point:
             return list({one.source.users: one.source for one in self.instances}.values())
         if self["model"] not in MODELS and self._names_users():
             return []  # Only a draw from a user's own model can tell whether the names fit.
+        return [self.stand_in]
+
+    @property
+    def stand_in(self) -> Source:
+        """A source with the users of a model's draws, and a single packet."""
         users = self["users"]
         names = self.names if self.names and len(self.names) == users else None
-        return [PacketSource.from_matrix(np.ones((users, 1), bool), names)]
+        return PacketSource.from_matrix(np.ones((users, 1), bool), names)
 
     def _names_users(self) -> bool:
         """Whether some key refers to users by name."""

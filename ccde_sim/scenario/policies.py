@@ -15,7 +15,7 @@ from ccde_sim.battery_policy import battery_optimal
 from ccde_sim.coding.plan import Plan
 from ccde_sim.core.errors import InputError, located
 from ccde_sim.core.functions import open_parameters
-from ccde_sim.protocols.catalogue import is_protocol
+from ccde_sim.protocols.catalogue import PROTOCOLS, is_protocol
 from ccde_sim.schemes.catalogue import SCHEMES, is_scheme
 
 if TYPE_CHECKING:
@@ -127,11 +127,18 @@ class Answer(NamedTuple):
     code: "Code | None" = None
 
 
+def chooses_rates(name: str, function: Callable[..., Any] | None = None) -> bool:
+    """Whether a policy chooses rates on any network, so that a protocol can follow them."""
+    if function is not None:
+        return not (is_scheme(function) or is_protocol(function))
+    return name not in (*SCHEMES, *PROTOCOLS)
+
+
 def runs_as_scheme(name: str, region: Region, function: Callable[..., Any] | None = None) -> bool:
     """Whether a policy decides frame by frame here, and has no rates beforehand."""
-    if function is not None:
-        return is_scheme(function) or is_protocol(function)
-    return not POLICIES[name].rates or (name in SCHEMES and simplest(region).averaged)
+    if function is None and name in SCHEMES and POLICIES[name].rates:
+        return simplest(region).averaged
+    return not chooses_rates(name, function)
 
 
 def apply_policy(

@@ -17,12 +17,11 @@ from ccde_sim.scenario.fingerprints import Absent, fingerprint
 from ccde_sim.scenario.inputs import is_reference, links_in
 from ccde_sim.scenario.keys import KEYS, TABLES
 from ccde_sim.scenario.point import Point, digest
-from ccde_sim.scenario.policies import OFFERED, POLICIES
-from ccde_sim.schemes.catalogue import SCHEMES, is_scheme
+from ccde_sim.scenario.policies import OFFERED, POLICIES, chooses_rates
 from ccde_sim.sources.instances import instance_from
 
 FORMAT = 1
-# Raised whenever a correction to the model changes what some trial gives.
+# Raised whenever a correction to the model changes what some trial gives. A new metric does not.
 REVISION = 3
 TOP_KEYS = ("name", "description", "seed", "trials", "policies", "simulate", "lifetime")
 
@@ -191,11 +190,11 @@ class Scenario:
         function = self.functions.get(name)
         if isinstance(function, Absent):
             return
-        if function is None:
-            online = not POLICIES[name].rates or (name in SCHEMES and point.on_network)
-        else:
-            online = is_scheme(function) or is_protocol(function)
+        online = not chooses_rates(name, function)
+        if function:
             _require_parameters(f"the policy {name}", function, point, online)
+        elif online and POLICIES[name].rates:  # A baseline has a code, except on a network.
+            online = point.on_network
         if online and not self.simulate:
             raise InputError(f"{name} decides frame by frame, so it needs simulate = true")
         plain_only = name in ("uncoded", "idnc", "leader", "best-leader", "trickle")
@@ -209,7 +208,7 @@ class Scenario:
         function = self.functions.get(name)
         if is_protocol(function) if function else name in PROTOCOLS:
             require_no_foresight(point["listen"])
-        elif point["protocol"] and not (is_scheme(function) if function else name in SCHEMES):
+        elif point["protocol"] and chooses_rates(name, function):
             require_no_foresight(point["listen"])
             own = self.functions.get(point["protocol"])
             if own and not isinstance(own, Absent):

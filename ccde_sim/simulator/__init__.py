@@ -1,1 +1,1 @@
-"""What happens to a frame? The medium, radios, batteries, and what a scheme sees of them."""
+"""The simulator. `medium/` carries frames, for schemes and for protocols alike."""

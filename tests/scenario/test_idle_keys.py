@@ -4,6 +4,7 @@ import warnings
 from pathlib import Path
 
 import pytest
+from ccde_sim.simulator.circumstances import CIRCUMSTANCES, judged, warn_of_idle_options
 
 import ccde_sim as ccde
 from ccde_sim.cli.flags import _DECLARED, Flags
@@ -14,7 +15,6 @@ from ccde_sim.links.channel import Channel
 from ccde_sim.protocols.catalogue import PROTOCOLS
 from ccde_sim.scenario.keys import KEYS
 from ccde_sim.scenario.policies import POLICIES
-from ccde_sim.simulator.circumstances import CIRCUMSTANCES, judged, warn_of_idle_options
 from ccde_sim.simulator.setup.options import Options
 
 SMALL = {"policies": ["lex-optimal"], "source": {"users": 3, "packets": 4}}

@@ -3,9 +3,9 @@
 import warnings
 
 import pytest
+from ccde_sim.simulator.circumstances import Situation, has_duty_cycle, leaves_a_user_out
 
 import ccde_sim as ccde
-from ccde_sim.simulator.circumstances import Situation, has_duty_cycle, leaves_a_user_out
 
 PAIR = ccde.PacketSource({"a": [0], "b": [1]})
 

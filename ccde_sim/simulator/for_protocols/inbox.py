@@ -2,12 +2,12 @@
 
 from collections import deque
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import simpy
 
-from ccde_sim.simulator.medium.clock import Clock, Timer, UserEvent
+from ccde_sim.simulator.medium.clock import Clock, Timer, UserEvent, WatchedCallbacks
 
 
 class Received(NamedTuple):
@@ -88,7 +88,7 @@ class _Request(UserEvent):
     def __init__(self, clock: Clock, user: int, on_wait: Callable[["_Request"], None]) -> None:
         super().__init__(clock, user)
         self.timer: Timer | None = None
-        self.callbacks = _Callbacks(lambda: on_wait(self))
+        self.callbacks = WatchedCallbacks(lambda: on_wait(self))
 
 
 class _Timeout(Timer):
@@ -104,14 +104,3 @@ class _Timeout(Timer):
 
     def is_awaited(self) -> bool:
         return bool(self.callbacks and self._request.callbacks)
-
-
-class _Callbacks(list[Any]):
-    """SimPy appends to an event's callbacks when a process or a condition starts to wait for it."""
-
-    def __init__(self, on_append: Callable[[], None]) -> None:
-        self._on_append = on_append
-
-    def append(self, callback: Any) -> None:
-        super().append(callback)
-        self._on_append()

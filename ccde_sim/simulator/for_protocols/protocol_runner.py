@@ -1,5 +1,6 @@
 """Running a protocol: a SimPy process for each user, and a watch on them all."""
 
+import traceback
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from random import Random
@@ -10,28 +11,31 @@ from ccde_sim.coding.chunks import Cutting
 from ccde_sim.coding.memory import require_payload_memory
 from ccde_sim.core.errors import InputError, shown, warn
 from ccde_sim.core.progress import Progress
-from ccde_sim.links.changing import LinksError
 from ccde_sim.simulator.for_protocols.device import Device, Share
 from ccde_sim.simulator.for_protocols.station import Station, deliver
 from ccde_sim.simulator.for_protocols.wire import Wire
-from ccde_sim.simulator.medium.access import Slotted, access_class
+from ccde_sim.simulator.medium.access import Access, Slotted, access_class
 from ccde_sim.simulator.medium.clock import Steps, UserProcess, last_user
 from ccde_sim.simulator.medium.medium import Medium
-from ccde_sim.simulator.setup.exchange import Exchange, is_stuck
+from ccde_sim.simulator.medium.receiver import RECEIVERS, Receiver
+from ccde_sim.simulator.setup.exchange import Exchange, Outcome, is_stuck
 
 # A slot holds a data message with its longest label, and a note of so many bytes.
 _SLOT_NOTE_BYTES = 16
-# Without max_time_s, a run stops when its patience is used up, which ends protocols that wait. It
-# also stops after so many useless messages, and as many again for every 20 users. That ends
-# protocols that send, within seconds of computing.
+# A protocol that sends in vain could take hours of computing to use up the run's patience. So
+# without max_time_s, a run also stops after so many useless messages, or events with no message.
 _USELESS_MESSAGES = 20_000
-# Likewise for events that no message follows, and for events at one instant, which are an error.
 _IDLE_EVENTS = 200_000
+# So many events at one instant mean that a protocol never waits.
 _FROZEN_EVENTS = 100_000
+# Larger groups are busier, so those three limits grow by as much again for every so many users.
+_USERS_PER_ALLOWANCE = 20
 # Once a batch cannot be finished, the run stops after so many useless messages for each user.
 _USELESS_EACH_AFTER_DEATH = 50
-_USERS_PER_ALLOWANCE = 20
 _EVENTS_PER_CHECK = 1000
+_CALLERS_OF_PROTOCOLS = {__name__, "ccde_sim.simulator.medium.clock"}
+_BEHIND_ME = ("ccde_sim.simulator", "ccde_sim.coding")
+_BELOW_ME = ("ccde_sim.simulator.medium", "ccde_sim.simulator.setup", "ccde_sim.links")
 
 
 class ProtocolRunner:
@@ -65,7 +69,8 @@ class ProtocolRunner:
         access = access_class(self._options.access, exchange.radio)
         exchange.slot_ns = self._slot_ns(wire, access is Slotted)
         random = Random(int(rng.integers(2**63)))
-        self._medium = medium = Medium(exchange, access, random)
+        receiver = Receiver if access is Access else RECEIVERS[self._options.capture]
+        self._medium = medium = Medium(exchange, access, receiver, random)
         # The living users that want the file and lack some of it.
         self._waiting: set[int] = set()
         self._gain_ns = self._messages_at_gain = 0
@@ -95,18 +100,19 @@ class ProtocolRunner:
             exchange.duration_ns = self._gain_ns
             station.clock.end_advance()
 
-    def run(self) -> str:
+    def run(self) -> Outcome:
         """Run the whole exchange, and return its outcome."""
         exchange, medium = self._exchange, self._medium
         medium.watch_batteries()
         try:
             exchange.stopped_by = self._run_events()
         except Exception as error:
-            if isinstance(error, LinksError) or (user := last_user(medium.clock)) is None:
+            if (user := last_user(medium.clock)) is None or not _is_the_protocols(error):
                 raise
+            cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
             raise InputError(
                 f"the protocol {self._name} failed for user {shown(exchange.source.users[user])} "
-                f"at {medium.clock.now:.6g} s: {_cause(error)}"
+                f"at {medium.clock.now:.6g} s: {cause}"
             ) from error
         exchange.end_ns = medium.stop()
         exchange.records = [coders.record() for coders in self._coders]
@@ -155,7 +161,7 @@ class ProtocolRunner:
             if watchdog.sees_no_progress(self._messages_at_gain) and not limited:
                 return "no-progress"
 
-    def _failure(self) -> str:
+    def _failure(self) -> Outcome:
         """Why a living user still lacks the file."""
         if any(self._stuck_batches()):
             return self._exchange.outcome_when_stuck()
@@ -170,15 +176,15 @@ class ProtocolRunner:
                 yield is_stuck(coders.decoders.news(), links, self._medium.alive, wants)
 
 
-def _cause(error: Exception) -> str:
-    """What went wrong in a protocol, in words."""
-    if isinstance(error, InputError):
-        return str(error)
-    # SimPy's own words for this come with an excerpt of our code, not of the protocol's.
-    _, invalid, value = str(error).partition("Invalid yield value ")
-    if invalid:
-        return f"it yielded {value}; yield an event, such as me.send() or me.wait(seconds)"
-    return f"{type(error).__name__}: {error}"
+def _is_the_protocols(error: BaseException) -> bool:
+    """Whether an error is a protocol's mistake, judged by the code through which it was raised."""
+    if type(error.__cause__) is type(error):  # SimPy passes a copy from a process to its parent.
+        return _is_the_protocols(error.__cause__)
+    frames = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
+    modules = {frame.f_globals.get("__name__", "") for frame in frames} - _CALLERS_OF_PROTOCOLS
+    # `me` refuses bad arguments with an InputError. Any other error inside it is our fault.
+    ours = _BELOW_ME if isinstance(error, InputError) else (*_BELOW_ME, *_BEHIND_ME)
+    return not any(module.startswith(ours) for module in modules)
 
 
 def _started(

@@ -100,10 +100,7 @@ class Station:
         options, cutting = self.exchange.settings.options, self.coders[batch].cutting
         label, payload, symbols = self._encode(batch, row, only_decoded)
         message = Message("data", 0, self.position, 0, 0, chunks=1, to=to)
-        try:
-            self.exchange.tamper(message, payload[None])
-        except Exception as error:  # The protocol will be named too, but is not at fault.
-            raise InputError(f"tamper raised {type(error).__name__}: {error}") from error
+        self.exchange.tamper(message, payload[None])
         message.body = self._wire.write(batch, label, payload, note)
         free = options.coefficients == "free"
         message.payload_bytes = cutting.chunk_bytes + len(note) if free else len(message.body)

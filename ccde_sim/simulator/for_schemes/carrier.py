@@ -16,7 +16,7 @@ from ccde_sim.simulator.setup.exchange import Exchange
 
 
 class Carrier:
-    """Sends the rounds of one batch. Each method is a SimPy process's part, and takes its time.
+    """Sends the rounds of one batch. Its methods are steps of a SimPy process.
 
     With `reports`, only what users knew at the last reports is common knowledge.
     """
@@ -28,7 +28,7 @@ class Carrier:
         self._decoders = coders.decoders
         self._reports = reports
         self._senders = Senders(exchange, medium)
-        # A relay may then lack what it was to pass on, through no fault of the scheme's.
+        # A message may be dropped or held back, and a relay then lacks what it was to pass on.
         self._may_miss_a_relay = bool(exchange.settings.options.tamper) or medium.has_duty_cycles
         self._quick = QuickRound(exchange, medium, coders)
 
@@ -97,11 +97,11 @@ class Carrier:
         size = -(-message_count // 8)
         lacking = self._decoders.rank_deficit.any(axis=0) & self._medium.alive
         users = lacking.nonzero()[0].tolist()
-        if self._medium.reuse:
+        if self._exchange.reuse:
             order = overlapping_order(users, self._medium.channel.conflicts)
             users = [users[place] for place in order]
         messages = [
-            Message("report", self._exchange.rounds, user, payload_bytes=size, control_bytes=size)
+            Message("report", self._exchange.rounds, user, size, size, reliable=True)
             for user in users
         ]
         if self._quick.is_undisturbed(messages):

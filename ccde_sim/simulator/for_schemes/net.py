@@ -99,7 +99,7 @@ class Net:
             "batch_caps": _read_only(settings.batch_caps[batch_number]),
             "links_change": channel.changes,
             "reports": settings.options.feedback == "reports" and not channel.certain,
-            "reuse": medium.reuse,
+            "reuse": exchange.reuse,
             "has_duty_cycles": medium.has_duty_cycles,
             "split": decoders.split * len(decoders.rank_deficit),
         }
@@ -117,7 +117,7 @@ class Net:
         return wants
 
     def _needs_a_courier(self, wants: np.ndarray) -> bool:
-        # A scheme asks for every message that it plans, and nothing changes in between.
+        # The answer is kept, since a scheme asks again for every message that it plans.
         state = (self._medium.clock.now_ns, self._medium.deaths)
         if state not in self._courier_needed:
             living = self.alive & self.alive[:, None]

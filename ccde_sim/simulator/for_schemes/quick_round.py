@@ -11,6 +11,7 @@ import numpy as np
 
 from ccde_sim.coding.coders import Coders, Sent
 from ccde_sim.coding.lossless import Chunks
+from ccde_sim.links.channel import Channel
 from ccde_sim.simulator.for_schemes.packer import Round
 from ccde_sim.simulator.medium.clock import Steps, Timer
 from ccde_sim.simulator.medium.medium import Medium
@@ -25,8 +26,9 @@ class QuickRound:
     def __init__(self, exchange: Exchange, medium: Medium, coders: Coders) -> None:
         self._medium = medium
         self._coders = coders
-        self._options = exchange.settings.options
-        self._sleeps = self._options.listen == "needed"
+        # Another kind of channel may do what the shortcut knows nothing of.
+        self._allowed = exchange.allows_shortcut and type(medium.channel) is Channel
+        self._sleeps = exchange.settings.options.listen == "needed"
         # By user and state.
         self._joules_per_ns = np.array([radio.joules_per_ns for radio in exchange.settings.radios])
         columns, cutting = coders.decoders.columns, coders.cutting
@@ -37,9 +39,7 @@ class QuickRound:
     def is_undisturbed(self, messages: list[Message]) -> bool:
         """Whether the messages will all go out in full, one after another, and empty no battery."""
         medium = self._medium
-        if not messages or medium.deaths or medium.has_duty_cycles:
-            return False
-        if self._options.tamper or medium.reuse or medium.channel.changes:
+        if not (self._allowed and messages) or medium.deaths or medium.has_duty_cycles:
             return False
         radio, now_ns = medium.radio, medium.clock.now_ns
         sending_ns = [0] * len(medium.nodes)
@@ -50,7 +50,7 @@ class QuickRound:
             span_ns += gap_ns + air_ns
         if now_ns + span_ns > min(medium.limit_ns, medium.first_leave_ns - 1):
             return False
-        # A pause that began before this round may still turn out to have been no sleep.
+        # A pause that began before this round may prove too short for a sleep, and then costs more.
         unsettled_ns = span_ns + now_ns if self._sleeps else span_ns
         computing_j = len(messages) * self._most_computing_j
         for node, own_ns in zip(medium.nodes, sending_ns):

@@ -17,9 +17,10 @@ from ccde_sim.simulator.medium.access import Access
 from ccde_sim.simulator.medium.clock import Steps, Timer
 from ccde_sim.simulator.medium.medium import Medium
 from ccde_sim.simulator.medium.radio import SLEEP
-from ccde_sim.simulator.setup.exchange import Exchange, is_stuck
+from ccde_sim.simulator.medium.receiver import Receiver
+from ccde_sim.simulator.setup.exchange import Exchange, Outcome, is_stuck
 
-# A scheme's senders wait for the mean back-off, so nothing is ever drawn from this.
+# A scheme's senders never disturb each other, so access is ideal, and draws nothing from this.
 _UNUSED_RANDOM = Random(0)
 # While a run waits for links, it looks at them after this share of the time waited so far.
 _POLL_SHARE = 0.01
@@ -48,16 +49,16 @@ class SchemeRunner:
         self._start = start
         self._rng = rng
         self._has_plan = has_plan
-        self._medium = Medium(exchange, Access, _UNUSED_RANDOM)
+        self._medium = Medium(exchange, Access, Receiver, _UNUSED_RANDOM)
         self._progress = Progress("simulating")
 
-    def run(self) -> str:
+    def run(self) -> Outcome:
         """Run the whole exchange, and return its outcome."""
         exchange, medium = self._exchange, self._medium
         sleepers = medium.nodes if self._options.listen == "needed" else []
         for node in sleepers:
             node.switch_off()
-        failures: list[str] = []
+        failures: list[Outcome] = []
         for number, batch in enumerate(exchange.batches):
             coders = exchange.coders(batch)
             if "time-limit" not in failures and (failure := self._run_batch(number, coders)):
@@ -69,7 +70,7 @@ class SchemeRunner:
                 node.end_pause(exchange.end_ns)
         return failures[0] if failures else exchange.outcome_when_done()
 
-    def _run_batch(self, number: int, coders: Coders) -> str | None:
+    def _run_batch(self, number: int, coders: Coders) -> Outcome | None:
         """Returns why the batch ended with a living user short of it, if it did."""
         medium, decoders = self._medium, coders.decoders
         net = Net(self._exchange, medium, coders, number)
@@ -81,7 +82,8 @@ class SchemeRunner:
                     return None if last and net.done else "time-limit"
                 if medium.deaths > deaths:
                     deaths = medium.deaths
-                    # Under a duty cycle, finishing a round that is for nobody could take hours.
+                    # All who lacked something have left. Under a duty cycle, the rest of the
+                    # round could take hours.
                     if last and self._exchange.left.any() and net.done:
                         return None
         if not process.ok:
@@ -152,7 +154,7 @@ class SchemeRunner:
         medium.watch_batteries()
         deaths = medium.deaths
         has_news = net.has_news & net.alive & net.alive[:, None]
-        # A scheme that passes over a link is asked again at once, so it also sees that link go.
+        # A scheme may be waiting for a poor link to improve. Only it can say for how long.
         passed_over = (has_news & (net.loss < 1)).any()
         while True:
             waited_ns = clock.now_ns - gain_ns

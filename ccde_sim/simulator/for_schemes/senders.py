@@ -11,12 +11,12 @@ from ccde_sim.simulator.setup.exchange import Exchange
 
 
 class Senders:
-    """It also wakes the users that sleep when they can, for the messages that they need."""
+    """Sends a round a frame at a time. Under listen="needed", it wakes users for each message."""
 
     def __init__(self, exchange: Exchange, medium: Medium) -> None:
         self._medium = medium
         self._sleeps = exchange.settings.options.listen == "needed"
-        self._turns = Turns(medium)
+        self._turns = Turns(medium, exchange.reuse)
         # By user, for how many messages it is awake.
         self._awake_for: Counter[int] = Counter()
 
@@ -51,7 +51,7 @@ class Senders:
     def _send_in_turn(
         self, own: list[tuple[int, int, Message]], fill: Callable[[int], bool]
     ) -> Steps:
-        """The process of one sender. A message has a place in the queue, and an index."""
+        """One sender's process. A message has a place in the queue, and an index in its round."""
         medium = self._medium
         for place, index, message in own:
             sender = message.sender

@@ -62,10 +62,10 @@ class Turns:
     nobody. Only the present state is looked at, so nothing is decided from the future.
     """
 
-    def __init__(self, medium: Medium) -> None:
+    def __init__(self, medium: Medium, reuse: bool) -> None:
         self._clock = medium.clock
         self._channel = medium.channel
-        self._reuse = medium.reuse
+        self._reuse = reuse
         self._users = len(medium.nodes)
         self._requests: dict[int, _Request] = {}
         self._sending: set[int] = set()

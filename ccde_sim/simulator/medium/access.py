@@ -8,12 +8,7 @@ from ccde_sim.simulator.medium.radio import Radio
 
 
 class Access:
-    """Ideal access: each frame follows the radio's gap and its mean back-off, and none collides.
-
-    Schemes use it too, since they choose senders that do not disturb each other.
-    """
-
-    collides = False
+    """Ideal access: each frame follows the radio's gap and its mean back-off, and none collides."""
 
     def __init__(self, clock: Clock, radio: Radio, random: Random, slot_ns: int) -> None:
         self.clock = clock
@@ -40,8 +35,6 @@ class Access:
 class Aloha(Access):
     """Pure ALOHA: send after the radio's fixed gap, without listening first."""
 
-    collides = True
-
     def contend(self, frame: int, start: Callback, give_up: Callback) -> None:
         self.clock.call_in(self.radio.fixed_gap_ns, start)
 
@@ -62,7 +55,6 @@ class Dcf(Access):
     DIFS is the radio's `gap_us`, and the mean back-off is its `backoff_us`.
     """
 
-    collides = True
     WINDOW = 16
 
     def __init__(self, clock: Clock, radio: Radio, random: Random, slot_ns: int) -> None:
@@ -131,7 +123,6 @@ class UnslottedCsma(Access):
     of the first back-off is its `backoff_us`.
     """
 
-    collides = True
     WINDOWS = (8, 16, 32, 32, 32)  # The standard's back-off exponent goes from 3 to 5.
 
     def __init__(self, clock: Clock, radio: Radio, random: Random, slot_ns: int) -> None:

@@ -38,11 +38,11 @@ class Battery:
         self.joules_per_ns = (*radio.joules_per_ns, 0.0)
         self._used_j = 0.0
         self._since_ns = 0
-        # For the timeline. `_changes` has pairs of a time and the state that began then. `_rounds`
-        # has the times and states of whole rounds, each after so many numbers of `_changes`.
-        # `_lump_sums` has the times and joules of instant charges.
+        # The history, for the timeline. A flat array of (time, new state) takes the least memory.
         self._changes = array("q", (0, WAIT))
+        # Whole rounds from `book`: where they belong in `_changes`, their times and their states.
         self._rounds: list[tuple[int, np.ndarray, np.ndarray]] = []
+        # The time and the joules of each charge that took no time.
         self._lump_sums: list[tuple[int, float]] = []
         # By state: the time that was booked as sleep, and turned out to be spent in that state.
         self._not_slept_ns: dict[int, float] = {}

@@ -1,4 +1,11 @@
-"""SimPy's environment, with an exact clock and a test for having nothing left to do."""
+"""SimPy's environment, with an exact clock and a test for having nothing left to do.
+
+This is the only file that uses SimPy's private names, because it has no public way to do these:
+
+- count whole nanoseconds, and see what is still to come (`_queue`, `_eid`, `_ok`, `_value`);
+- tell whose code is running, and stop one user's processes (`_resume`, `_generator`);
+- notice that a process has begun to wait for an event (it appends to `callbacks`).
+"""
 
 import math
 from collections.abc import Callable, Generator
@@ -8,6 +15,8 @@ from typing import Any, TypeAlias
 
 import simpy
 from simpy.events import NORMAL, EventPriority
+
+from ccde_sim.core.errors import InputError
 
 # What a SimPy process runs.
 Steps: TypeAlias = Generator[simpy.Event, Any, Any]
@@ -104,7 +113,7 @@ class Clock(simpy.Environment):
             due_ns, _, number, action = queue[0]
             if due_ns > limit_ns:
                 return count
-            # A call that was not cancelled is itself something to do.
+            # `is_quiet` searches the queue, which is needless if a live call heads it.
             is_live_call = not isinstance(action, simpy.Event) and number not in cancelled
             if count and not is_live_call and self.is_quiet():
                 return count
@@ -113,10 +122,14 @@ class Clock(simpy.Environment):
                 self._process_event(action)
             else:
                 heappop(queue)
-                if is_live_call:
-                    action()
-                else:
+                if not is_live_call:
                     cancelled.remove(number)
+                    continue
+                try:
+                    action()
+                except Exception:
+                    self._last_user = None  # A call runs no user's code.
+                    raise
         return max_entries
 
     def end_advance(self) -> None:
@@ -128,7 +141,7 @@ class Clock(simpy.Environment):
         try:
             simpy.Environment.step(self)
         except Exception:
-            if event.ok or self._active_proc:
+            if event.ok or self.active_process:
                 raise
             # SimPy raises a copy, which lacks the traceback and may not even be made.
             failure: Any = event.value
@@ -173,7 +186,8 @@ class UserProcess(simpy.Process):
     def __init__(self, clock: Clock, generator: Steps, user: int | None) -> None:
         self.user = user
         self._clock = clock
-        super().__init__(clock, generator)
+        super().__init__(clock, generator)  # It refuses anything but a generator.
+        self._generator = _only_events(generator)
 
     def _resume(self, event: simpy.Event) -> None:
         if self.user in self._clock._stopped_users:
@@ -181,6 +195,25 @@ class UserProcess(simpy.Process):
         else:
             self._clock._last_user = self.user
             super()._resume(event)
+
+
+def _only_events(steps: Steps) -> Steps:
+    """The same steps, checked. SimPy's own error for a bad yield quotes our code, not theirs."""
+    resume: Callable[[Any], object] = steps.send
+    value = None
+    while True:
+        try:
+            event = resume(value)
+        except StopIteration as end:
+            return end.value
+        if not isinstance(event, simpy.Event):
+            raise InputError(
+                f'it yielded "{event}"; yield an event, such as me.send() or me.wait(seconds)'
+            )
+        try:
+            resume, value = steps.send, (yield event)
+        except Exception as error:
+            resume, value = steps.throw, error
 
 
 def last_user(clock: Clock) -> int | None:
@@ -194,6 +227,17 @@ class UserEvent(simpy.Event):
     def __init__(self, clock: Clock, user: int) -> None:
         self.env, self.callbacks = clock, []  # As in simpy.Timeout, this saves a call.
         self.user = user
+
+
+class WatchedCallbacks(list[Any]):
+    """An event's `callbacks`, which report when a process or a condition starts to wait for it."""
+
+    def __init__(self, on_wait: Callback) -> None:
+        self._on_wait = on_wait
+
+    def append(self, callback: Any) -> None:
+        super().append(callback)
+        self._on_wait()
 
 
 class Timer(simpy.Event):

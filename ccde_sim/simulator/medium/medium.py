@@ -14,6 +14,7 @@ from ccde_sim.simulator.medium.clock import Alarm, Clock
 from ccde_sim.simulator.medium.duty import duty_rule
 from ccde_sim.simulator.medium.message import Message
 from ccde_sim.simulator.medium.node import Node
+from ccde_sim.simulator.medium.receiver import Receiver
 from ccde_sim.simulator.medium.transmission import Pause, Transmission
 from ccde_sim.simulator.setup.exchange import Exchange
 
@@ -27,14 +28,15 @@ class Medium:
         limit_ns: When the run must stop.
         first_leave_ns: When the first user leaves.
         has_duty_cycles: Whether some user may send for only a share of the time.
-        reuse: Whether a scheme's messages may overlap, and some senders may not conflict.
         in_flight: By sender, the Transmission that it has under way.
         on_stop: Called with each user that stops taking part.
         on_delivery: Called with each message that was heard, the users that heard it, and the
             chunks that each of them gained, if any.
     """
 
-    def __init__(self, exchange: Exchange, access: type[Access], random: Random) -> None:
+    def __init__(
+        self, exchange: Exchange, access: type[Access], receiver: type[Receiver], random: Random
+    ) -> None:
         options = exchange.settings.options
         self.clock = clock = Clock()
         self.log = exchange.log
@@ -44,10 +46,9 @@ class Medium:
         self.nodes = [
             Node(
                 clock,
-                position,
                 battery,
                 access(clock, battery.radio, random, exchange.slot_ns),
-                options.capture == "first",
+                receiver(position, random),
                 self._on_stop,
             )
             for position, battery in enumerate(exchange.batteries)
@@ -63,7 +64,6 @@ class Medium:
         window_ns = exchange.duty_window_ns
         self.duty_rules = [duty_rule(share, window_ns) for share in exchange.duty_cycles]
         self.has_duty_cycles = any(self.duty_rules)
-        self.reuse = options.reuse and (self.channel.changes or not self.channel.conflicts.all())
         self._left = exchange.left
         self.first_leave_ns = min(exchange.settings.leave_ns.values(), default=math.inf)
         for user, leave_ns in exchange.settings.leave_ns.items():

@@ -13,16 +13,13 @@ LOST = 2  # The link lost it, or it was cut short.
 COLLIDED = 3  # It overlapped another frame there, or one of the user's own.
 MISSED = 4  # The radio was asleep or off.
 
-KINDS = ("plan", "data", "repair", "report", "note")
-
 
 @dataclass(slots=True, eq=False)
 class Message:
     """What one user sends in one go: up to a packet's worth of data, a report, or a note.
 
     Attributes:
-        kind: One of `KINDS`.
-        round: The scheme's round, from 0. Protocols have no rounds, so theirs is always 0.
+        kind, round: Labels for the log, which the medium does not read.
         sender: The sender's position.
         payload_bytes: Its size, apart from the radio's headers.
         control_bytes: The part of that which is not data: coefficients, notes and reports.
@@ -30,8 +27,8 @@ class Message:
         seed: The seed of a random combination.
         to: The one user that it is addressed to, if any.
         content: The coded chunks for the receivers' decoders.
-        body, batch, note: A protocol's message as bytes, and the batch and the note that it names.
-        dropped: Whether `tamper` keeps it from arriving anywhere.
+        body, batch, note: The message as bytes, if it has that form, and what those name.
+        dropped, reliable: Whether all links lose it, or none does.
         frames, air_bytes: The frames that began, and their bytes with the radio's headers.
         start_ns, end_ns: When its first frame began, and its last one ended.
         complete: Whether all its frames were sent in full.
@@ -51,6 +48,7 @@ class Message:
     batch: int = 0
     note: bytes = b""
     dropped: bool = False
+    reliable: bool = False
     frames: int = 0
     air_bytes: int = 0
     start_ns: int = 0

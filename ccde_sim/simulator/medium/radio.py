@@ -2,12 +2,12 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from ccde_sim.core.errors import InputError, choose, located
 from ccde_sim.core.exact import (
@@ -82,8 +82,8 @@ class Radio:
         idle_hears: If false, a user that listens waits at the receive current.
         wake_us: The time that it takes to wake from sleep.
         wake_ma: The current while it wakes, by default the receive current.
-        csma: The standard, "802.11" or "802.15.4", by which it senses the channel under a protocol.
-            None if it cannot. It then uses ALOHA.
+        csma: The standard, "802.11" or "802.15.4", by which it senses the channel.
+            None if it cannot. It then contends by ALOHA.
         duty_cycle: The share of time for which it may send.
         symbol_bits: The bits in a symbol, where they give no whole `bit_rate`. That must then be
             their rate, rounded.
@@ -114,7 +114,7 @@ class Radio:
     idle_hears: bool = True
     wake_us: NumberLike = 0
     wake_ma: NumberLike | None = None
-    csma: str | None = None
+    csma: Literal["802.11", "802.15.4"] | None = None
     duty_cycle: NumberLike = 1
     symbol_bits: int | None = None
     preamble_bits: int = 0
@@ -296,6 +296,7 @@ def _ns(microseconds: NumberLike) -> int:
 _DEFAULT = Radio(**DEFAULT_FIGURES)
 RADIOS = {name: Radio(name=name, **figures) for name, figures in PRESETS.items()}
 RadioChoice: TypeAlias = str | Path | Radio | Mapping[str, Any]
+RadioChoices: TypeAlias = Iterable[RadioChoice] | Mapping[Any, RadioChoice]
 
 
 def is_radio_file(value: object) -> bool:

@@ -83,7 +83,7 @@ class Transmission:
         channel, message = self._medium.channel, self._message
         in_range = channel.neighbours(message.sender).tolist()
         message.fates = dict.fromkeys(in_range, LOST if message.dropped else HEARD)
-        if message.kind != "report":  # A scheme's feedback is never lost.
+        if not message.reliable:
             for user in channel.draw_losses(message.sender):
                 message.fates[user] = LOST
 
@@ -112,7 +112,7 @@ class Transmission:
         self._done.succeed(message.complete)
 
     def _deliver(self) -> None:
-        """Those that got every frame pass the message to their decoders, and to their protocols."""
+        """Those that got every frame pass the message to their decoders, and to `on_delivery`."""
         medium, message = self._medium, self._message
         if not message.complete:
             for user in message.fates:
@@ -138,6 +138,6 @@ class Transmission:
         """End here, because the sender has stopped, or the run has."""
         if self._call is not None:
             self._medium.clock.cancel_call(self._call)
-        if self._sender.sending:
+        if self._sender.receiver.sending:
             self._leave_the_air()
         self._finish()

@@ -8,6 +8,8 @@ import numpy as np
 
 from ccde_sim.simulator.medium.message import Message
 
+KINDS = ("plan", "data", "repair", "report", "note")
+
 
 class Receptions(NamedTuple):
     """A row for each message and each user in its range. `gained` is in the run's chunks."""

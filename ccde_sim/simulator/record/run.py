@@ -20,7 +20,7 @@ from ccde_sim.simulator.medium.message import COLLIDED, LOST
 from ccde_sim.simulator.record import tables
 from ccde_sim.simulator.record.secret_key import key_bytes
 from ccde_sim.simulator.record.tally import Tally
-from ccde_sim.simulator.setup.exchange import Exchange
+from ccde_sim.simulator.setup.exchange import Exchange, Outcome
 from ccde_sim.simulator.setup.options import BOUND_USERS
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ class Run:
     def __init__(
         self,
         exchange: Exchange,
-        outcome: str,
+        outcome: Outcome,
         name: str,
         code: Code | None,
         allocation: Allocation | None,
@@ -86,7 +86,7 @@ class Run:
         protocol: str | None = None,
     ) -> None:
         self._exchange, self._region = exchange, region
-        self.outcome = outcome
+        self.outcome: Outcome = outcome
         self.omniscient = outcome == "omniscient"
         self.name, self.protocol = name, protocol
         self.code, self.allocation = code, allocation
@@ -335,17 +335,9 @@ class Run:
     def copy(self) -> "Run":
         """The same run with tables of its own, which can be changed without harm to this one."""
         twin = copy.copy(self)
-        for name in (
-            "_tally",
-            "_decoding_delays",
-            "columns",
-            "users",
-            "events",
-            "frames",
-            "timeline",
-            "sleeps",
-        ):
-            vars(twin).pop(name, None)
+        for name, attribute in vars(Run).items():
+            if isinstance(attribute, cached_property) and name != "bound":  # That one is slow.
+                vars(twin).pop(name, None)
         return twin
 
     def __repr__(self) -> str:

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ccde_sim.simulator.medium.battery import OFF
-from ccde_sim.simulator.medium.message import COLLIDED, HEARD, KINDS, MISSED
+from ccde_sim.simulator.medium.message import COLLIDED, HEARD, MISSED
 from ccde_sim.simulator.medium.radio import RECEIVE, SLEEP, TRANSMIT, WAIT, WAKE
-from ccde_sim.simulator.record.log import Receptions
+from ccde_sim.simulator.record.log import KINDS, Receptions
 from ccde_sim.simulator.setup.exchange import Exchange
 
 _KIND_NUMBERS = {kind: number for number, kind in enumerate(KINDS)}

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from ccde_sim.coding.coders import Batch, Coders, Record
 from ccde_sim.coding.field import Field
+from ccde_sim.core.errors import InputError
 from ccde_sim.links.channel import Channel
 from ccde_sim.links.paths import closure
 from ccde_sim.simulator.medium.battery import Battery
@@ -20,6 +22,10 @@ from ccde_sim.sources.source import Source
 # A run's patience is an hour, or the time that a user needs for so many messages if that is longer.
 _PATIENCE_NS = 3600 * 10**9
 _PATIENCE_SLOTS = 1000
+Outcome: TypeAlias = Literal[
+    "omniscient", "dead-link", "dead-battery", "round-limit", "time-limit", "all-left", "gave-up",
+    "wrong-bytes",
+]  # fmt: skip
 
 
 @dataclass
@@ -29,6 +35,7 @@ class Exchange:
     Attributes:
         file: A row of bytes for each packet.
         split: The run counts data in chunks of 1/`split` packet.
+        allows_shortcut: Whether every option that is set is known to be safe for `QuickRound`.
         message_ns: The time of one packet on the air, with its gaps.
         slot_ns: The same, but under a protocol with room for a label and a short note.
         duty_cycles, duty_window_ns: Each user's share of the time, and the rule's window.
@@ -47,6 +54,7 @@ class Exchange:
     split: int
     settings: Settings
     channel: Channel
+    allows_shortcut: bool
 
     def __post_init__(self) -> None:
         settings = self.settings
@@ -66,6 +74,11 @@ class Exchange:
         self.stopped_by = ""
         self._tampered = 0
 
+    @cached_property
+    def reuse(self) -> bool:
+        """Whether a scheme's messages may overlap, and there are senders that do not conflict."""
+        return self.settings.options.reuse and self.channel.allows_reuse
+
     def coders(self, batch: Batch) -> Coders:
         """Every user's encoder and decoder for a batch, as they are at its start."""
         return Coders(self.source, self.field, self.file, batch, self.split)
@@ -73,7 +86,10 @@ class Exchange:
     def tamper(self, message: Message, payloads: np.ndarray) -> None:
         """Let the option `tamper` change a message's chunks in place, or drop the message."""
         if tamper := self.settings.options.tamper:
-            changed = tamper(self._tampered, payloads.copy())
+            try:
+                changed = tamper(self._tampered, payloads.copy())
+            except Exception as error:
+                raise InputError(f"tamper raised {type(error).__name__}: {error}") from error
             self._tampered += 1
             if changed is None:
                 message.dropped = True
@@ -86,12 +102,12 @@ class Exchange:
         slots_ns = _PATIENCE_SLOTS * self.slot_ns / min(self.duty_cycles)
         return max(_PATIENCE_NS, round(slots_ns)) + 2 * self.duty_window_ns
 
-    def outcome_when_stuck(self) -> str:
+    def outcome_when_stuck(self) -> Outcome:
         """The outcome, given that nothing more can reach some user that wants the file."""
         emptied = any(battery.died_ns < math.inf for battery in self.batteries)
         return "dead-battery" if emptied else "dead-link"
 
-    def outcome_when_done(self) -> str:
+    def outcome_when_done(self) -> Outcome:
         """The outcome, given that every living user that wants the file has full rank."""
         wants = self.settings.wants & ~self.left
         for record in self.records:

@@ -5,11 +5,12 @@ from these declarations. This file loads no kernels, so `--help` is quick.
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, field, fields
-from typing import Any, TypeAlias
+from dataclasses import Field, dataclass, field, fields, replace
+from typing import Any, Literal, TypeAlias, get_args, get_origin
 
 import numpy as np
 
+from ccde_sim.allocation.network_region import Region
 from ccde_sim.coding.batches import to_batch
 from ccde_sim.core import limits
 from ccde_sim.core.errors import choose
@@ -17,9 +18,10 @@ from ccde_sim.core.exact import NumberLike, to_bool, to_nonnegative, to_positive
 from ccde_sim.core.option import Group, Option, as_given, whole
 from ccde_sim.core.seeds import Seed
 from ccde_sim.core.stored import per_user, stored, stored_bound, stored_names
-from ccde_sim.simulator.medium.radio import RADIOS, RadioChoice
+from ccde_sim.simulator.medium.radio import RADIOS, RadioChoice, RadioChoices
 from ccde_sim.simulator.setup.stored_radios import stored_radio, stored_radios
 from ccde_sim.sources.instances import Instance
+from ccde_sim.sources.source import Source
 
 # With more users, the bound can take minutes.
 BOUND_USERS = 200
@@ -43,10 +45,9 @@ def _stored_loss(value: Any, name: str) -> Any:
 
 
 @dataclass
-class Options:
-    """What `simulate` was asked for. Values for each user are resolved into `Settings`."""
+class _PositionalOptions:
+    """Those that may also be given by position."""
 
-    # These three may be given by position, so they come first, whatever their groups.
     packet_bytes: int = option(
         1024,
         "A packet's size in bytes.",
@@ -67,7 +68,11 @@ class Options:
         needs=("run", "unlisted user"),
     )
     seed: Seed = option(0, "Seeds all that is random.", table="")
-    _: KW_ONLY
+
+
+@dataclass(kw_only=True)
+class Options(_PositionalOptions):
+    """What `simulate` was asked for. Values for each user are resolved into `Settings`."""
 
     # Policy and rates
     weights: Any = option(
@@ -105,11 +110,10 @@ class Options:
         example=3,
         needs=("run or plan",),
     )
-    coefficients: str = option(
+    coefficients: Literal["seed", "vector", "free"] = option(
         "seed",
         "How a message names its combination.",
         group=Group.CODING,
-        choices=("seed", "vector", "free"),
         needs=("run",),
     )
 
@@ -137,7 +141,7 @@ class Options:
         check=to_bool,
         label="Links known",
         table="allocation",
-        needs=("links or protocol",),
+        needs=("known links",),
     )
     loss: Any = option(
         0,
@@ -170,7 +174,7 @@ class Options:
     )
 
     # Radios and batteries
-    radios: Any = option(
+    radios: RadioChoices | None = option(
         None,
         "A radio for each user.",
         group=Group.RADIOS,
@@ -179,11 +183,10 @@ class Options:
         example=["cc2420"] * 4,
         needs=("run",),
     )
-    listen: str = option(
+    listen: Literal["always", "needed"] = option(
         "always",
         "Whether users hear every message, or sleep through those that bring them nothing.",
         group=Group.RADIOS,
-        choices=("always", "needed"),
         label="Listening",
         needs=("run",),
     )
@@ -209,7 +212,7 @@ class Options:
     )
 
     # Duty cycle
-    duty_cycle: Any = option(
+    duty_cycle: NumberLike | None = option(
         None,
         "The share of time for which a user may send. By default the radio's own.",
         group=Group.DUTY_CYCLE,
@@ -219,7 +222,7 @@ class Options:
         example=0.1,
         needs=("run",),
     )
-    duty_window_s: Any = option(
+    duty_window_s: NumberLike = option(
         0,
         "With 0, a pause follows each frame. Else the duty cycle holds over a window this long.",
         group=Group.DUTY_CYCLE,
@@ -231,18 +234,16 @@ class Options:
     )
 
     # Schemes and repairs
-    feedback: str = option(
+    feedback: Literal["reports", "free"] = option(
         "reports",
         "Whether a scheme's reports go on the air, or cost nothing.",
         group=Group.SCHEMES,
-        choices=("reports", "free"),
         needs=("scheme", "loss"),
     )
-    repair: str = option(
+    repair: Literal["even", "planned", "fastest", "own"] = option(
         "even",
         "Who sends the repairs that follow a planned code's losses.",
         group=Group.SCHEMES,
-        choices=("even", "planned", "fastest", "own"),
         needs=("code", "repairs"),
     )
     max_rounds: int = option(
@@ -260,11 +261,11 @@ class Options:
         group=Group.SCHEMES,
         check=to_bool,
         label="Spatial reuse",
-        needs=("scheme", "links"),
+        needs=("scheme", "senders apart"),
     )
 
     # Protocols
-    protocol: Any = option(
+    protocol: str | Callable[..., Any] | None = option(
         None,
         "Devices follow the allocation's rates with this protocol, such as gossip.",
         group=Group.PROTOCOLS,
@@ -281,30 +282,27 @@ class Options:
         example=3,
         needs=("paced protocol",),
     )
-    access: str | None = option(
+    access: Literal["csma", "aloha", "slotted", "ideal"] | None = option(
         None,
         "How a protocol's devices share the channel. By default the radio's CSMA, or else ALOHA.",
         group=Group.PROTOCOLS,
-        choices=("csma", "aloha", "slotted", "ideal"),
         needs=("protocol",),
     )
-    capture: str = option(
+    capture: Literal["none", "first"] = option(
         "none",
         "Of overlapping frames, a receiver gets none, or the first that it began to hear.",
         group=Group.PROTOCOLS,
-        choices=("none", "first"),
-        needs=("protocol",),
+        needs=("protocol", "collisions"),
     )
-    until: str = option(
+    until: Literal["decoded", "quiet"] = option(
         "decoded",
         "A protocol stops when all have the file, or when no process has anything left to do.",
         group=Group.PROTOCOLS,
-        choices=("decoded", "quiet"),
         needs=("protocol",),
     )
 
     # The run
-    max_time_s: Any = option(
+    max_time_s: NumberLike | None = option(
         None,
         "The run stops at this time. By default, a protocol stops once it makes no progress.",
         check=to_positive,
@@ -322,7 +320,7 @@ class Options:
     )
 
     # For Python alone
-    source: Any = option(
+    source: Source | Region | None = option(
         None,
         "For a scheme or protocol: the source, or a region with its links and helpers.",
         table="",
@@ -344,9 +342,24 @@ class Options:
                 setattr(self, name, declared.checked(value, name))
 
 
-OPTIONS: dict[str, Option] = {one.name: one.metadata["option"] for one in fields(Options)}
+def _declared(one: Field[Any]) -> Option:
+    """A field's declaration. If its type is a Literal, or that or None, those are its choices."""
+    kind = get_args(one.type)[0] if get_args(one.type)[1:] == (type(None),) else one.type
+    choices = get_args(kind) if get_origin(kind) is Literal else ()
+    return replace(one.metadata["option"], choices=choices)
+
+
+OPTIONS = {one.name: _declared(one) for one in fields(Options)}
 # Those that are also scenario keys and flags.
 RUN_KEYS = {name: declared for name, declared in OPTIONS.items() if declared.table}
+# A scheme's round may be carried by the shortcut, whatever these are set to. It honours them, or
+# sees for itself when to stand aside. Any other option that is set and acts turns the shortcut off.
+SAFE_FOR_SHORTCUT = {
+    *("packet_bytes", "radio", "radios", "seed", "weights", "field_bits", "batch", "coefficients"),
+    *("links", "helpers", "loss", "loss_burst", "leave_s", "listen", "battery_j", "duty_cycle"),
+    *("joules_per_byte", "feedback", "repair", "max_rounds", "max_time_s", "bound", "source"),
+    *("data", "progress"),
+}
 # Those that an instance holds.
 INSTANCE_KEYS = [one.name for one in fields(Instance) if one.name in RUN_KEYS]
 

@@ -1,44 +1,42 @@
-"""Gives `simulate` an argument for each option, as `help` and editors see it too."""
+"""Gives `simulate` an argument for each option, for `help` and for type checkers."""
 
 import inspect
 import textwrap
 from collections.abc import Callable
-from functools import wraps
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any, ParamSpec, Protocol, TypeVar
 
 from ccde_sim.simulator.setup.options import OPTIONS, Options
 
 P = ParamSpec("P")
-First = TypeVar("First")
-Result = TypeVar("Result")
+First = TypeVar("First", contravariant=True)
+Result = TypeVar("Result", covariant=True)
+
+
+class TakesOptions(Protocol[First, P, Result]):
+    def __call__(self, code: First, *args: P.args, **kwargs: P.kwargs) -> Result: ...
 
 
 def with_arguments_of(
     options: Callable[P, Options],
-) -> Callable[[Callable[[First, Options], Result]], Callable[Concatenate[First, P], Result]]:
-    """Decorator for a function of (code, options). Its docstring lists them at `{options}`."""
+) -> Callable[[TakesOptions[First, ..., Result]], TakesOptions[First, P, Result]]:
+    """Decorator for a function that passes all but its first argument on to `Options`."""
 
-    def decorate(function: Callable[[First, Options], Result]) -> Any:
-        @wraps(function)
-        def spelled_out(code: First, *args: P.args, **kwargs: P.kwargs) -> Result:
-            if unknown := kwargs.keys() - OPTIONS.keys():
-                raise TypeError(f"simulate() got an unexpected keyword argument {min(unknown)!r}")
-            return function(code, options(*args, **kwargs))
-
+    def decorate(function: Any) -> Any:
         own = inspect.signature(function)
         parameters = [own.parameters["code"], *inspect.signature(options).parameters.values()]
-        spelled_out.__signature__ = own.replace(parameters=parameters)  # type: ignore[attr-defined]
-        spelled_out.__doc__ = str(function.__doc__).replace("{options}", _describe_options())
-        return spelled_out
+        function.__signature__ = own.replace(parameters=parameters)
+        head, returns, tail = str(function.__doc__).partition("Returns:")
+        indent = head.rpartition("\n")[2]  # Some Pythons strip a docstring's indentation.
+        function.__doc__ = f"{head.rstrip()}\n{_described(indent)}\n\n{indent}{returns}{tail}"
+        return function
 
     return decorate
 
 
-def _describe_options() -> str:
+def _described(indent: str) -> str:
     """Each option's help, as the lines of a docstring's Args."""
     entries = []
     for name, option in OPTIONS.items():
         choices = f" One of {', '.join(option.choices)}." if option.choices else ""
-        text = f"{name}: {option.help}{choices}"
-        entries.append(textwrap.fill(text, 96, initial_indent=" " * 8, subsequent_indent=" " * 12))
-    return "\n".join(entries).lstrip()
+        entries += textwrap.wrap(f"{name}: {option.help}{choices}", 88, subsequent_indent=" " * 4)
+    return textwrap.indent("\n".join(entries), indent + " " * 4)
