@@ -1,4 +1,16 @@
-"""Compiling with Numba: cached on disk where that is possible, and announced when it happens."""
+"""Compiling with Numba: cached on disk where that is possible, and announced when it happens.
+
+Only this file uses Numba's private and undocumented names, which any release may change:
+
+- `event` tells when a compile starts, so that the pause can be explained.
+- `caching` and a kernel's `_cache` let a damaged or unwritable cache do no harm.
+- `_cache_file._index_path` is the file to delete when the cache is damaged.
+- `_nrt=False` switches off reference counting, which would dominate the inner loops.
+- `no_cfunc_wrapper` saves compiling an entry point for C, which nothing calls.
+- `trailing_zeros` finds a word's lowest set bit in one instruction.
+- `get_host_cpu_features` says which vector instructions Numba may emit.
+- `get_item_pointer` and `get_or_insert_function` let vector code reach arrays and instructions.
+"""
 
 import inspect
 import sys
@@ -13,10 +25,18 @@ from typing import Any
 import filelock
 import numba
 from numba.core import caching, event
+from numba.core.cgutils import get_item_pointer as get_item_pointer
+from numba.core.cgutils import get_or_insert_function as get_or_insert_function
+from numba.core.codegen import get_host_cpu_features as get_host_cpu_features
+from numba.cpython.unsafe.numbers import trailing_zeros as trailing_zeros
+from numba.extending import register_jitable
 
 from ccde_sim.core.errors import InputError
 
 _LOCK_SECONDS = 10
+# Decorators for what kernels call and that creates no array. A step is inlined, a subroutine not.
+step = register_jitable(_nrt=False, forceinline=True)
+subroutine = register_jitable(_nrt=False)
 
 
 class _Announcer(event.Listener):

@@ -15,8 +15,6 @@ test for negative ones, and the factors that are not zero are listed without bra
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import register_jitable
 from numpy import int64, uint64
 
 from ccde_sim.coding.kernels.simd import (
@@ -28,11 +26,11 @@ from ccde_sim.coding.kernels.simd import (
     store,
     unequal_lanes,
 )
+from ccde_sim.core.jit import step, trailing_zeros
 
 # A column's status: FREE has no pivot yet, and OPEN has one but is not decoded. From 0 up, it is
 # the number of the message that decoded it.
 FREE, OPEN = -2, -1
-step = register_jitable(_nrt=False, forceinline=True)
 
 
 class State(NamedTuple):

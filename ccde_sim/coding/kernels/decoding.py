@@ -17,11 +17,10 @@ from ccde_sim.coding.kernels.decoder_steps import (
     record_row,
     reduce_row,
     sender_state,
-    step,
     user_state,
 )
 from ccde_sim.coding.kernels.simd import LANES, load, store
-from ccde_sim.core.jit import kernel
+from ccde_sim.core.jit import kernel, step
 
 
 @step

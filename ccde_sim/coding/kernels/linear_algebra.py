@@ -1,11 +1,10 @@
 """The inner loops over GF(2^q). They trust their arguments; `Field` is the way to call them."""
 
 import numpy as np
-from numba.extending import register_jitable
 
 from ccde_sim.coding.kernels import simd
 from ccde_sim.coding.kernels.simd import LANES, add_product, load, store
-from ccde_sim.core.jit import kernel
+from ccde_sim.core.jit import kernel, step
 
 
 @kernel(simd)
@@ -110,7 +109,7 @@ def fold(symbols: np.ndarray, bits: int, packed: np.ndarray, unfold: bool) -> No
                     full[column] |= loose[column] << (shift & 7)
 
 
-@register_jitable(_nrt=False, forceinline=True)
+@step
 def _copy(source: np.ndarray, target: np.ndarray, count: int) -> None:
     for position in range(count):
         target[position] = source[position]

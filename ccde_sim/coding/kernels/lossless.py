@@ -10,13 +10,10 @@ Coefficients are transposed, with a *lane* for each chunk sent. Sets are rows of
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import register_jitable
 from numpy import int64, uint64
 
 from ccde_sim.coding.field import Field, padded
 from ccde_sim.coding.kernels import decoder_steps, simd
-from ccde_sim.coding.kernels.decoder_steps import step
 from ccde_sim.coding.kernels.simd import (
     LANES,
     add_product,
@@ -28,7 +25,7 @@ from ccde_sim.coding.kernels.simd import (
     unequal_lanes,
 )
 from ccde_sim.coding.scratch import scratch
-from ccde_sim.core.jit import kernel
+from ccde_sim.core.jit import kernel, step, subroutine, trailing_zeros
 
 _NONE = 2**32 - 1
 # The lists: by slot, its column and its lane; the slots in the order of their pivots; and the
@@ -117,7 +114,7 @@ def _zero(space: Workspace) -> object:
     return add_product(vector, space.table, 1, vector)
 
 
-@register_jitable(_nrt=False)
+@subroutine
 def _add_held(
     space: Workspace, user: int, panel: np.ndarray, lanes: np.ndarray, sums: np.ndarray
 ) -> None:

@@ -19,8 +19,10 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, codegen, types
+from numba import types
 from numba.extending import intrinsic, models, register_model
+
+from ccde_sim.core.jit import get_host_cpu_features, get_item_pointer, get_or_insert_function
 
 LANES = 64
 PATHS = {"gfni": {"gfni", "avx2"}, "avx2": {"avx2"}, "neon": {"neon"}, "portable": set[str]()}
@@ -31,7 +33,7 @@ _BYTE, _WORD = ir.IntType(8), ir.IntType(32)
 def cpu_features() -> set[str]:
     """What Numba may emit here."""
     listed = numba.config.CPU_FEATURES
-    listed = codegen.get_host_cpu_features() if listed is None else listed
+    listed = get_host_cpu_features() if listed is None else listed
     features = {feature[1:] for feature in listed.split(",") if feature.startswith("+")}
     # Every 64-bit ARM has NEON, though LLVM lists no features on some. The 32-bit one differs.
     return features - {"neon"} | (
@@ -98,7 +100,7 @@ def _repeated(builder: Any, pointer: Any, index: int, size: int, width: int) -> 
 
 def _call(builder: Any, name: str, *arguments: Any) -> Any:
     kind = ir.FunctionType(arguments[0].type, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+    return builder.call(get_or_insert_function(builder.module, kind, name), arguments)
 
 
 def _gfni(builder: Any, maps: Any, index: int, plane: Any) -> Any:
@@ -141,7 +143,7 @@ def _pointer(context: Any, builder: Any, kinds: Sequence[Any], values: Sequence[
     """The address of array[row, column], from the types and values of those three."""
     array = context.make_array(kinds[0])(context, builder, values[0])
     place = [context.cast(builder, v, kind, types.intp) for v, kind in zip(values[1:], kinds[1:])]
-    return cgutils.get_item_pointer(context, builder, kinds[0], array, place)
+    return get_item_pointer(context, builder, kinds[0], array, place)
 
 
 @intrinsic
