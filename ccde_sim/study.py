@@ -2,12 +2,12 @@
 
 import json
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import nullcontext, suppress
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
@@ -34,9 +34,9 @@ def sweep(
     out: str | Path | None = None,
     *,
     trials: int | None = None,
-    policies: Sequence[Any] | None = None,
-    metrics: Sequence[Any] | None = None,
-    workers: int | str | None = None,
+    policies: Sequence[str | Mapping[str, object] | Callable[..., object]] | None = None,
+    metrics: Sequence[str | Callable[..., object]] | None = None,
+    workers: int | Literal["all"] | None = None,
     executor: Executor | None = None,
     scheduler: str | None = None,
     shard: str | tuple[int, int] | None = None,

@@ -30,8 +30,8 @@ from ccde_sim.core.exact import (
     to_fraction,
     to_nonnegative,
 )
-from ccde_sim.links.channel import to_links
-from ccde_sim.sources.source import PerUser, Source
+from ccde_sim.links.channel import LinksLike, to_links
+from ccde_sim.sources.source import Caps, PerUser, Source
 
 if TYPE_CHECKING:
     from ccde_sim.allocation.lp.program import Program
@@ -160,9 +160,9 @@ class NetworkRegion(BaseRegion):
     def __init__(
         self,
         source: Source,
-        links: Any = None,
+        links: LinksLike | None = None,
         helpers: Iterable[object] = (),
-        caps: Any = None,
+        caps: Caps | None = None,
         sum_rate: NumberLike | None = None,
     ) -> None:
         self.source = source = to_source(source)

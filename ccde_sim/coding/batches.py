@@ -7,6 +7,7 @@ partition is critical in all of them, and their least totals add up to the file'
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import Literal, TypeAlias, cast, get_args
 
 import numpy as np
 
@@ -15,18 +16,20 @@ from ccde_sim.core.exact import to_whole
 from ccde_sim.sources.packet import PacketSource
 from ccde_sim.sources.source import Source
 
+_Word: TypeAlias = Literal["auto", "none"]
+BatchChoice: TypeAlias = int | _Word
 # Files of up to this many packets stay whole. Larger ones get batches of about half as many.
 MOST_UNBATCHED = 400
 # The most packets moved into a batch to make its total whole. More would unbalance it.
 _MOST_MOVES = 4
 
 
-def to_batch(value: object) -> int | str:
+def to_batch(value: object) -> BatchChoice:
     """A batch size as users give it: "auto", "none", or packets a batch."""
     if value is None or (isinstance(value, str) and value.strip().isalpha()):
-        if normalize_name(value) not in ("auto", "none"):
+        if normalize_name(value) not in get_args(_Word):
             raise InputError(f"batch must be auto, none or a number of packets, got {shown(value)}")
-        return normalize_name(value)
+        return cast(_Word, normalize_name(value))
     return to_whole(value, "batch", 1)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from typing import Literal, TypeAlias, cast, get_args
 
 from ccde_sim.allocation.allocation import Allocation
 from ccde_sim.allocation.exact.decomposition import Objective, decompose
@@ -14,6 +15,8 @@ from ccde_sim.core.errors import InputError, normalize_name, shown
 from ccde_sim.core.exact import as_integers, to_whole
 from ccde_sim.sources.packet import PacketSource
 
+_Word: TypeAlias = Literal["auto", "exact"]
+SplitChoice: TypeAlias = int | _Word
 # An automatic split is at most this, since finer chunks mean more padding and more decoding.
 MAX_SPLIT = 64
 # Automatic batches may add this share of traffic. If they add more, there are fewer of them.
@@ -22,12 +25,12 @@ _MOST_ADDED = Fraction(1, 100)
 _MOST_COLUMNS = 2048
 
 
-def to_split(value: object) -> int | str:
+def to_split(value: object) -> SplitChoice:
     """A split as users give it: "auto", "exact", or a number."""
     if isinstance(value, str) and value.strip().isalpha():
-        if normalize_name(value) not in ("auto", "exact"):
+        if normalize_name(value) not in get_args(_Word):
             raise InputError(f"split must be auto, exact or a whole number, got {shown(value)}")
-        return normalize_name(value)
+        return cast(_Word, normalize_name(value))
     split = to_whole(value, "split", 1)
     limits.require(split, limits.SPLIT, "chunks a packet", "use a smaller split, or auto")
     return split
@@ -35,7 +38,7 @@ def to_split(value: object) -> int | str:
 
 def quantize(
     allocation: Allocation,
-    split: int | str = "auto",
+    split: SplitChoice = "auto",
     max_split: int = MAX_SPLIT,
     batch: int | str = "auto",
 ) -> Plan:

@@ -2,7 +2,6 @@
 
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 import pandas as pd
 
@@ -54,7 +53,7 @@ def latex_table(
     metrics: Sequence[str] | None = None,
     *,
     policies: Sequence[str] | None = None,
-    where: Mapping[str, Any] | None = None,
+    where: Mapping[str, object] | None = None,
     versus: str | None = None,
 ) -> str:
     """Make a booktabs table of means with 95% intervals, as in summary.tex.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, SupportsFloat
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -38,7 +38,7 @@ _WIDE_INCHES = 5.5
 
 
 def plot_network(
-    allocation: Allocation, ax: Axes | None = None, *, largest: float | None = None
+    allocation: Allocation, ax: Axes | None = None, *, largest: SupportsFloat | None = None
 ) -> Axes:
     """Draw a network's links, darker where they deliver more, and each user's rate.
 
@@ -62,7 +62,7 @@ def plot_network(
         'Lex-optimal: sum-rate 4, largest rate 2'
     """
     ax = axes_or_new(ax)
-    network = _Network(allocation, largest or float(allocation.max_rate))
+    network = _Network(allocation, float(largest or allocation.max_rate))
     with paper_style():
         network.draw(allocation, ax)
         ax.set_title(plain(f"{policy_name(allocation)}: {_totals(allocation)}"))

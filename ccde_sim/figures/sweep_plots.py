@@ -69,7 +69,7 @@ def plot_metric(
     results: Results,
     y: str = "jain",
     x: str | None = None,
-    where: Mapping[str, Any] | None = None,
+    where: Mapping[str, object] | None = None,
     ax: Axes | None = None,
     *,
     curves: str | None = None,
@@ -144,7 +144,7 @@ def plot_metric(
 
 
 def plot_user_energy(
-    results: Results, where: Mapping[str, Any] | None = None, ax: Axes | None = None
+    results: Results, where: Mapping[str, object] | None = None, ax: Axes | None = None
 ) -> Axes:
     """Draw the users' mean energy under each policy, most loaded user first.
 
@@ -175,7 +175,7 @@ def plot_user_energy(
 def plot_cdf(
     results: Results,
     y: str,
-    where: Mapping[str, Any] | None = None,
+    where: Mapping[str, object] | None = None,
     ax: Axes | None = None,
     *,
     policies: Sequence[str] | None = None,
@@ -211,7 +211,7 @@ def plot_cdf(
 
 
 def plot_largest_rate(
-    results: Results, where: Mapping[str, Any] | None = None, ax: Axes | None = None
+    results: Results, where: Mapping[str, object] | None = None, ax: Axes | None = None
 ) -> Axes:
     """Draw the distribution of the largest rate, as `plot_cdf` does for "max_rate".
 
@@ -241,7 +241,7 @@ def _scales_of(ax: Axes | None) -> Scales:
     return _scales.get(ax, {}) if ax is not None and ax.lines else {}
 
 
-def _last_point(results: Results, where: Mapping[str, Any] | None) -> Mapping[str, Any]:
+def _last_point(results: Results, where: Mapping[str, object] | None) -> Mapping[str, Any]:
     return results.scenario.points[results.select(where)[-1]].labels
 
 

@@ -1,9 +1,9 @@
 """Which frames each link loses in one run."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -14,19 +14,23 @@ from ccde_sim.links.bursts import GilbertElliott, correlations
 from ccde_sim.links.changing import links_of_function
 from ccde_sim.links.files import load_links
 from ccde_sim.links.links import Links, is_function
-from ccde_sim.links.models import LINK_MODELS, random_links
+from ccde_sim.links.models import LINK_MODELS, LinkModel, random_links
+
+# Matrices, DataFrames, dicts, edge lists and graphs have only this in common: they are iterable.
+_Fixed: TypeAlias = Links | Iterable[object]
+LinksLike: TypeAlias = _Fixed | str | Path | Callable[[float], _Fixed]
 
 
-def to_links(value: Any, users: Sequence[str], seed: Seed = 0) -> Links:
+def to_links(value: LinksLike, users: Sequence[str], seed: Seed = 0) -> Links:
     """Links among these users, from what `Links` takes, a model's name, a file, or a function."""
     if isinstance(value, str) and normalize_name(value) in LINK_MODELS:
-        value = random_links(value, len(users), seed)
+        value = random_links(cast(LinkModel, value), len(users), seed)
     elif isinstance(value, str | Path):
         value = load_links(value)
     elif is_function(value):
         value = links_of_function(value, users)
     elif not isinstance(value, Links):
-        value = Links(value, users)
+        value = Links(cast(_Fixed, value), users)
     return value.among(users)
 
 

@@ -24,7 +24,7 @@ from ccde_sim.links.geometry import (
     read_positions,
     refuse_degrees,
 )
-from ccde_sim.links.links import Links
+from ccde_sim.links.links import Absent, Links, Values
 from ccde_sim.links.matrices import Parsed, read_matrix
 from ccde_sim.links.objects import read_object
 from ccde_sim.links.traces import read_trace, replay_trace, trace_header
@@ -40,9 +40,9 @@ def load_links(
     *,
     sheet: str | None = None,
     encoding: str | None = None,
-    values: str | None = None,
+    values: Values | None = None,
     both_ways: bool | None = None,
-    absent: str | None = None,
+    absent: Absent | None = None,
     replay: bool = False,
     link_range: NumberLike | None = None,
     path_loss_exponent: NumberLike | None = None,

@@ -1,8 +1,8 @@
 """A directed network: the chance that each user loses a frame of each other user."""
 
 import copy
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ccde_sim.links.edges import read_edges, tuple_edges
 from ccde_sim.links.matrices import Parsed, is_one_way, read_matrix
 from ccde_sim.links.objects import read_object
 from ccde_sim.links.paths import closure
-from ccde_sim.links.vocabulary import Reading, require_network_size
+from ccde_sim.links.vocabulary import Absent, Reading, Values, require_network_size
 
 _READ_AS = {"loss": "losses", "delivery": "delivery ratios"}
 # Losses are rounded, so that 1 - 0.9 - 0.1 counts as no loss, and 1 - 1e-16 as no link.
@@ -52,13 +52,13 @@ class Links:
 
     def __init__(
         self,
-        loss: Any,
+        loss: "Links | Iterable[object]",
         users: Iterable[object] | None = None,
         places: np.ndarray | None = None,
         *,
-        values: str | None = None,
+        values: Values | None = None,
         both_ways: bool | None = None,
-        absent: str | None = None,
+        absent: Absent | None = None,
     ) -> None:
         names = None if users is None else to_names(users, "user")
         if names:
@@ -82,7 +82,7 @@ class Links:
 
     @classmethod
     def from_edges(
-        cls, edges: Iterable[Sequence[Any]], users: Iterable[object] | None = None
+        cls, edges: Iterable[Sequence[object]], users: Iterable[object] | None = None
     ) -> "Links":
         """Links from a list of edges. Each goes one way only.
 
@@ -219,7 +219,7 @@ def widest_paths(quality: np.ndarray) -> np.ndarray:
     return widest
 
 
-def is_function(value: object) -> bool:
+def is_function(value: object) -> TypeGuard[Callable[[float], Any]]:
     """Whether links are given as a function. A graph's view of its edges can be called too."""
     return callable(value) and not isinstance(value, Iterable)
 

@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -166,8 +166,8 @@ def _circle(count: int) -> np.ndarray:
     return np.column_stack([np.sin(angles), np.cos(angles)])
 
 
-_MODELS: tuple[Callable[..., Links], ...] = (mesh, line, ring, grid, star, geometric, waypoint)
-LINK_MODELS = {model.__name__: model for model in _MODELS}
+LinkModel: TypeAlias = Literal["mesh", "line", "ring", "grid", "star", "geometric", "waypoint"]
+LINK_MODELS: dict[str, Callable[..., Links]] = {one: globals()[one] for one in get_args(LinkModel)}
 
 
 def link_model_keys(model: str) -> list[str]:
@@ -175,7 +175,7 @@ def link_model_keys(model: str) -> list[str]:
     return list(inspect.signature(LINK_MODELS[model]).parameters)[2:]
 
 
-def random_links(model: str, users: int, seed: Seed = 0, **keys: Any) -> Links:
+def random_links(model: LinkModel, users: int, seed: Seed = 0, **keys: NumberLike | None) -> Links:
     """Draw links from a model of a topology.
 
     Args:
@@ -194,9 +194,9 @@ def random_links(model: str, users: int, seed: Seed = 0, **keys: Any) -> Links:
         >>> random_links("ring", 5, link_loss=0.2)
         <Links: 5 users, 10 links, mean loss 0.2>
     """
-    model, users = choose(model, LINK_MODELS, "link model"), to_whole(users, "users")
+    name, users = choose(model, LINK_MODELS, "link model"), to_whole(users, "users")
     require_network_size(users)
     if "loss" in keys and "link_loss" not in keys:  # Only in a scenario is `loss` another key.
         keys["link_loss"] = keys.pop("loss")
-    given = known_keys(keys, link_model_keys(model), f"{model} key")
-    return LINK_MODELS[model](users, to_rng(seed), **given)
+    given = known_keys(keys, link_model_keys(name), f"{name} key")
+    return LINK_MODELS[name](users, to_rng(seed), **given)

@@ -3,12 +3,14 @@
 import re
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 from ccde_sim.core import limits
 from ccde_sim.core.errors import InputError, choose, shown
 from ccde_sim.core.exact import to_bool, to_fraction, to_probability
 
+Values: TypeAlias = Literal["loss", "delivery", "adjacency"]
+Absent: TypeAlias = Literal["lost"]
 READING_KEYS = ("values", "both_ways", "absent")
 SENDER = re.compile("(sender|src|source|from|tx|transmitter)(node|user)?(id)?|node1|nodea")
 RECEIVER = re.compile("(receiver|dst|dest|destination|target|to|rx)(node|user)?(id)?|node2|nodeb")
@@ -89,9 +91,9 @@ class Reading:
     def checked(cls, values: Any = None, both_ways: Any = None, absent: Any = None) -> "Reading":
         """The keys as a user gave them."""
         return cls(
-            None if values is None else choose(values, _WORDS, "values"),
+            None if values is None else choose(values, get_args(Values), "values"),
             None if both_ways is None else to_bool(both_ways, "both_ways"),
-            None if absent is None else choose(absent, ["lost"], "absent"),
+            None if absent is None else choose(absent, get_args(Absent), "absent"),
         )
 
     def meaning(self, *labels: object) -> Meaning | None:

@@ -263,7 +263,7 @@ class Results:
         )
         return self._by_point([pd.DataFrame(rows, columns=columns) for rows in counts])
 
-    def select(self, where: Mapping[str, Any] | None) -> list[int]:
+    def select(self, where: Mapping[str, object] | None) -> list[int]:
         """Find the points that have some swept values.
 
         Args:

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from typing import SupportsFloat
 
 from ccde_sim.core.errors import InputError, braces, shown
 from ccde_sim.core.exact import NumberLike, number_text, to_fraction
@@ -44,7 +44,7 @@ class EntropySource(Source):
     def __init__(
         self,
         users: Iterable[object],
-        entropy: Callable[[frozenset[str]], Any],
+        entropy: Callable[[frozenset[str]], SupportsFloat | str],
         tolerance: NumberLike = 1e-9,
     ) -> None:
         super().__init__(to_names(users, "user"))

@@ -1,7 +1,7 @@
 """Users that observe random variables with a given joint distribution."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -34,30 +34,32 @@ class JointSource(Source):
 
     def __init__(
         self,
-        users: Any,
-        outcomes: Any = None,
-        probabilities: Any = None,
+        users: Iterable[object],
+        outcomes: Iterable[object] | None = None,
+        probabilities: Iterable[NumberLike] | None = None,
         tolerance: NumberLike = 1e-9,
     ) -> None:
+        rows: Any = outcomes
+        chances: Any = probabilities
         if is_distribution(users):
             linear = users.copy(base="linear")
             users = users.get_rv_names() or numbered(users.outcome_length())
-            outcomes, probabilities = linear.outcomes, linear.pmf
+            rows, chances = linear.outcomes, linear.pmf
         super().__init__(to_names(users, "user"))
-        if is_frame(outcomes):
-            if hasattr(probabilities, "iloc") and not probabilities.index.equals(outcomes.index):
-                probabilities = probabilities.reindex(outcomes.index)
-            outcomes = [outcomes.iloc[row] for row in range(len(outcomes))]
-        elif isinstance(probabilities, Mapping):
+        if is_frame(rows):
+            if hasattr(chances, "iloc") and not chances.index.equals(rows.index):
+                chances = chances.reindex(rows.index)
+            rows = [rows.iloc[row] for row in range(len(rows))]
+        elif isinstance(chances, Mapping):
             raise InputError("probabilities must be a list in the order of outcomes, not a table")
         self.tolerance = to_tolerance(tolerance)
-        for what, values in (("outcomes", outcomes), ("probabilities", probabilities)):
+        for what, values in (("outcomes", rows), ("probabilities", chances)):
             if not is_list(values):
                 raise InputError(f"{what} must be a list, got {shown(values)}")
-        self.outcomes = tuple(self._outcome(outcome) for outcome in outcomes)
+        self.outcomes = tuple(self._outcome(outcome) for outcome in rows)
         self.probabilities = tuple(
             to_probability(value, f"probability {number}")
-            for number, value in enumerate(probabilities, 1)
+            for number, value in enumerate(chances, 1)
         )
         if len(self.probabilities) != len(self.outcomes):
             raise InputError(
@@ -100,7 +102,7 @@ class JointSource(Source):
         return f"{len(self.users)} users, {len(self.outcomes)} outcomes"
 
 
-def is_distribution(value: object) -> bool:
+def is_distribution(value: object) -> TypeGuard[Any]:
     """Whether this is a Distribution of the package dit."""
     return hasattr(value, "pmf") and hasattr(value, "outcomes")
 

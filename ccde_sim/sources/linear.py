@@ -1,6 +1,6 @@
 """Users that hold linear combinations over a finite field."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import accumulate
 from typing import Any
 
@@ -35,7 +35,7 @@ class LinearSource(Source):
 
     unit = "packets"
 
-    def __init__(self, rows: Mapping[Any, Any], field: int | None = None) -> None:
+    def __init__(self, rows: Mapping[Any, Iterable[object]], field: int | None = None) -> None:
         if not isinstance(rows, Mapping):
             raise InputError(f"users must map each user to its rows, got {shown(rows)}")
         super().__init__(to_names(rows, "user"))

@@ -3,13 +3,13 @@
 import inspect
 import math
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
 from ccde_sim.core import limits
 from ccde_sim.core.errors import InputError, choose, shown
-from ccde_sim.core.exact import is_list, to_probability, to_whole
+from ccde_sim.core.exact import NumberLike, is_list, to_probability, to_whole
 from ccde_sim.core.fields import to_field_order
 from ccde_sim.core.names import in_order, numbered
 from ccde_sim.core.seeds import Seed, to_rng
@@ -17,7 +17,7 @@ from ccde_sim.formats.reading import known_keys
 from ccde_sim.links.bursts import GilbertElliott
 from ccde_sim.sources.linear import LinearSource
 from ccde_sim.sources.packet import PacketSource
-from ccde_sim.sources.source import Source
+from ccde_sim.sources.source import PerUser, Source
 
 Draw: TypeAlias = Callable[[np.random.Generator], Source]
 # Large matrices are drawn in parts of about this many cells, to bound the memory.
@@ -174,12 +174,9 @@ def _assign_unheld(matrix: np.ndarray, rng: np.random.Generator) -> PacketSource
     return PacketSource.from_matrix(matrix)
 
 
+Model: TypeAlias = Literal["bernoulli", "fixed-size", "clustered", "burst-loss", "coded-broadcast"]
 MODELS: dict[str, Callable[..., Draw]] = {
-    "bernoulli": bernoulli,
-    "fixed-size": fixed_size,
-    "clustered": clustered,
-    "burst-loss": burst_loss,
-    "coded-broadcast": coded_broadcast,
+    name: globals()[name.replace("-", "_")] for name in get_args(Model)
 }
 
 
@@ -197,7 +194,9 @@ def prepare_model(model: str, users: int, packets: int, **keys: Any) -> Draw:
     return MODELS[model](users, packets, **known_keys(keys, model_defaults(model), f"{model} key"))
 
 
-def random_source(model: str, users: int, packets: int, *, seed: Seed = 0, **keys: Any) -> Source:
+def random_source(
+    model: Model, users: int, packets: int, *, seed: Seed = 0, **keys: PerUser | NumberLike | None
+) -> Source:
     """Draw one source from a random model.
 
     Args:

@@ -70,7 +70,7 @@ class PacketSource(Source):
     @classmethod
     def from_matrix(
         cls,
-        matrix: Any,
+        matrix: Iterable[object],
         users: Iterable[object] | None = None,
         packets: Iterable[object] | None = None,
     ) -> "PacketSource":
@@ -89,9 +89,9 @@ class PacketSource(Source):
             {'1': ['a', 'b'], '2': ['b']}
         """
         if is_frame(matrix):
-            matrix, users = _by_label(matrix, users, "user")
-            matrix, packets = _by_label(matrix.T, packets, "packet")
-            matrix = matrix.T
+            by_user, users = _by_label(matrix, users, "user")
+            by_packet, packets = _by_label(by_user.T, packets, "packet")
+            matrix = by_packet.T
         cells = to_marks(matrix)
         limits.require_shape(*cells.shape)
         user_names = numbered(len(cells)) if users is None else to_names(users, "user")

@@ -13,6 +13,7 @@ from ccde_sim.core.names import in_order, positions
 
 Exact: TypeAlias = int | Fraction
 PerUser: TypeAlias = Iterable[NumberLike] | Mapping[Any, NumberLike]
+Caps: TypeAlias = PerUser | Iterable[NumberLike | None] | NumberLike
 T = TypeVar("T")
 
 
@@ -144,7 +145,9 @@ class Source(ABC):
         """
         return tuple(self.users[member] for member in sorted(members))
 
-    def per_user(self, values: Any, what: str, read: Callable[[object, str], T]) -> tuple[T, ...]:
+    def per_user(
+        self, values: Iterable[object], what: str, read: Callable[[object, str], T]
+    ) -> tuple[T, ...]:
         """One value for each user, from a list in order or from anything labelled by name.
 
         Args:
@@ -178,7 +181,7 @@ class Source(ABC):
             return (Fraction(1),) * len(self.users)
         return self.per_user(values, "weights", to_positive)
 
-    def caps(self, values: PerUser | NumberLike | None) -> tuple[Fraction | None, ...] | None:
+    def caps(self, values: Caps | None) -> tuple[Fraction | None, ...] | None:
         """The most that each user may send. One value is for all, and a table may omit users.
 
         Args:
