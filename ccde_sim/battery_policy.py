@@ -1,16 +1,18 @@
 """The policy that spares the weakest battery, counting listening as well as sending."""
 
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ccde_sim.allocation.allocation import Allocation
 from ccde_sim.allocation.lex import lex_optimal
 from ccde_sim.allocation.network_region import Region, simplest
-from ccde_sim.simulator.medium.radio import RadioChoice, to_radios
-from ccde_sim.simulator.setup.options import Options
+from ccde_sim.core.exact import NumberLike
+from ccde_sim.simulator.medium.radio import RadioChoice, RadioChoices, to_radios
+from ccde_sim.simulator.setup.options import Listening, Options
 from ccde_sim.simulator.setup.per_user import to_charges
+from ccde_sim.sources.source import PerUser
 
 
 class Costs(NamedTuple):
@@ -24,9 +26,9 @@ class Costs(NamedTuple):
 def energy_model(
     region: Region,
     radio: RadioChoice = "wifi",
-    listen: str = "always",
+    listen: Listening = "always",
     packet_bytes: int = 1024,
-    radios: Any = None,
+    radios: RadioChoices | None = None,
 ) -> list[Costs]:
     """Each user's costs, with full messages, and no loss, waking or waiting for a duty cycle."""
     source = region.source
@@ -46,12 +48,12 @@ def energy_model(
 
 def battery_optimal(
     region: Region,
-    battery_j: Any = None,
+    battery_j: NumberLike | PerUser | None = None,
     radio: RadioChoice = "wifi",
-    listen: str = "always",
+    listen: Listening = "always",
     packet_bytes: int = 1024,
     *,
-    radios: Any = None,
+    radios: RadioChoices | None = None,
 ) -> Allocation:
     """The rates that minimize the largest share of charge used, then the next largest, and so on.
 

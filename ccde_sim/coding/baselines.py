@@ -19,7 +19,7 @@ from ccde_sim.core.seeds import Seed, to_rng
 from ccde_sim.sources.packet import PacketSource
 
 
-def uncoded(region: Region, field_bits: int | None = None, batch: int | str = "auto") -> Code:
+def uncoded(region: Region, field_bits: int | None = None, batch: BatchChoice = "auto") -> Code:
     """Send each packet that someone lacks once, spread as evenly as possible over its holders.
 
     The senders minimize Σ rᵢ², where rᵢ is the number of packets that user i sends.
@@ -81,7 +81,7 @@ def _fairest_senders(matrix: np.ndarray) -> np.ndarray:
 
 
 def randomized(
-    region: Region, field_bits: int | None = None, seed: Seed = 0, batch: int | str = "auto"
+    region: Region, field_bits: int | None = None, seed: Seed = 0, batch: BatchChoice = "auto"
 ) -> Code:
     """Let the user of highest rank send a random combination, until all users can decode.
 

@@ -7,6 +7,7 @@ partition is critical in all of them, and their least totals add up to the file'
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import Literal, TypeAlias, cast, get_args
 
 import numpy as np
 
@@ -15,22 +16,24 @@ from ccde_sim.core.exact import to_whole
 from ccde_sim.sources.packet import PacketSource
 from ccde_sim.sources.source import Source
 
+_Word: TypeAlias = Literal["auto", "none"]
+BatchChoice: TypeAlias = int | _Word
 # Files of up to this many packets stay whole. Larger ones get batches of about half as many.
 MOST_UNBATCHED = 400
 # The most packets moved into a batch to make its total whole. More would unbalance it.
 _MOST_MOVES = 4
 
 
-def to_batch(value: object) -> int | str:
+def to_batch(value: object) -> BatchChoice:
     """A batch size as users give it: "auto", "none", or packets a batch."""
     if value is None or (isinstance(value, str) and value.strip().isalpha()):
-        if normalize_name(value) not in ("auto", "none"):
+        if normalize_name(value) not in get_args(_Word):
             raise InputError(f"batch must be auto, none or a number of packets, got {shown(value)}")
-        return normalize_name(value)
+        return cast(_Word, normalize_name(value))
     return to_whole(value, "batch", 1)
 
 
-def batch_count(packets: int, batch: int | str) -> int:
+def batch_count(packets: int, batch: BatchChoice) -> int:
     """How many batches a file of plain packets starts with."""
     if isinstance(batch, int):
         return max(1, math.ceil(Fraction(packets, batch)))
@@ -39,7 +42,7 @@ def batch_count(packets: int, batch: int | str) -> int:
     return math.ceil(Fraction(2 * packets, MOST_UNBATCHED))
 
 
-def batches_for(source: Source, batch: int | str) -> int:
+def batches_for(source: Source, batch: BatchChoice) -> int:
     """How many batches a source starts with. A linear source cannot be cut, so it has one."""
     if isinstance(source, PacketSource):
         return batch_count(len(source.packets), batch)
@@ -48,7 +51,7 @@ def batches_for(source: Source, batch: int | str) -> int:
     return 1
 
 
-def whole_or_dealt(source: Source, batch: int | str) -> list[np.ndarray]:
+def whole_or_dealt(source: Source, batch: BatchChoice) -> list[np.ndarray]:
     """The positions of each batch's packets. A file that stays whole is one batch."""
     count = batches_for(source, to_batch(batch))
     if count == 1:
@@ -56,7 +59,7 @@ def whole_or_dealt(source: Source, batch: int | str) -> list[np.ndarray]:
     return deal(source.matrix, count)  # type: ignore[attr-defined]
 
 
-def in_file_order(source: Source, batch: int | str) -> list[np.ndarray]:
+def in_file_order(source: Source, batch: BatchChoice) -> list[np.ndarray]:
     """The same for devices that do not know each other's holdings. Only the last is shorter."""
     packets = np.arange(int(source.total_entropy))
     count = batches_for(source, to_batch(batch))

@@ -129,6 +129,11 @@ def to_nonnegative(value: object, what: str) -> Fraction:
     return number
 
 
+def to_ns(seconds: NumberLike) -> int:
+    """A time in the clock's whole nanoseconds."""
+    return round(to_fraction(seconds, "a time") * 10**9)
+
+
 def to_bound(value: object, what: str) -> Fraction | None:
     """A number that is zero or more, or None for "none" or infinity."""
     unbounded = value is None or str(value).casefold() in ("inf", "infinity", "none")

@@ -12,6 +12,7 @@ from ccde_sim.allocation.network_region import Region, simplest
 from ccde_sim.allocation.shapley import shapley
 from ccde_sim.allocation.vertices import greedy, min_cost
 from ccde_sim.battery_policy import battery_optimal
+from ccde_sim.coding.batches import BatchChoice
 from ccde_sim.coding.plan import Plan
 from ccde_sim.core.errors import InputError, located
 from ccde_sim.core.functions import open_parameters
@@ -46,14 +47,14 @@ class Policy(NamedTuple):
     rates: Callable[..., Any] | None = None
 
 
-def _uncoded(region: Region, field_bits: int | None, batch: int | str) -> "Code":
+def _uncoded(region: Region, field_bits: int | None, batch: BatchChoice) -> "Code":
     from ccde_sim.coding.baselines import uncoded  # Loads Numba, which `solve` can do without.
 
     return uncoded(region, field_bits, batch)
 
 
 def _randomized(
-    region: Region, field_bits: int | None, rng: np.random.Generator, batch: int | str
+    region: Region, field_bits: int | None, rng: np.random.Generator, batch: BatchChoice
 ) -> "Code":
     from ccde_sim.coding.baselines import randomized
 

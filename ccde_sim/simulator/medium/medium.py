@@ -9,6 +9,7 @@ import numpy as np
 import simpy
 from simpy.events import URGENT
 
+from ccde_sim.core.exact import to_ns
 from ccde_sim.simulator.medium.access import Access
 from ccde_sim.simulator.medium.clock import Alarm, Clock
 from ccde_sim.simulator.medium.duty import duty_rule
@@ -58,7 +59,7 @@ class Medium:
         self.joules_per_byte = float(options.joules_per_byte)
         self.limit_ns = math.inf
         if options.max_time_s is not None:
-            self.limit_ns = round(options.max_time_s * 10**9)
+            self.limit_ns = to_ns(options.max_time_s)
         self.on_stop: Callable[[int], None] | None = None
         self.on_delivery: Callable[[Message, list[int], dict[int, int]], None] | None = None
         window_ns = exchange.duty_window_ns

@@ -11,6 +11,7 @@ import numpy as np
 from ccde_sim.coding.coders import Batch, Coders, Record
 from ccde_sim.coding.field import Field
 from ccde_sim.core.errors import InputError
+from ccde_sim.core.exact import to_ns
 from ccde_sim.links.channel import Channel
 from ccde_sim.links.paths import closure
 from ccde_sim.simulator.medium.battery import Battery
@@ -65,7 +66,7 @@ class Exchange:
         self.batteries = list(map(Battery, settings.radios, settings.charges.tolist()))
         shared = settings.options.duty_cycle
         self.duty_cycles: list[Any] = [shared or radio.duty_cycle for radio in settings.radios]
-        self.duty_window_ns = round(settings.options.duty_window_s * 10**9)
+        self.duty_window_ns = to_ns(settings.options.duty_window_s)
         self.left = np.zeros(len(self.batteries), bool)
         self.records: list[Record] = []
         self.duration_ns = self.end_ns = 0

@@ -11,20 +11,22 @@ from typing import Any, Literal, TypeAlias, get_args, get_origin
 import numpy as np
 
 from ccde_sim.allocation.network_region import Region
-from ccde_sim.coding.batches import to_batch
+from ccde_sim.coding.batches import BatchChoice, to_batch
 from ccde_sim.core import limits
 from ccde_sim.core.errors import choose
 from ccde_sim.core.exact import NumberLike, to_bool, to_nonnegative, to_positive, to_share
 from ccde_sim.core.option import Group, Option, as_given, whole
 from ccde_sim.core.seeds import Seed
 from ccde_sim.core.stored import per_user, stored, stored_bound, stored_names
+from ccde_sim.links.channel import LinksLike
 from ccde_sim.simulator.medium.radio import RADIOS, RadioChoice, RadioChoices
 from ccde_sim.simulator.setup.stored_radios import stored_radio, stored_radios
 from ccde_sim.sources.instances import Instance
-from ccde_sim.sources.source import Source
+from ccde_sim.sources.source import Caps, PerUser, Source
 
 # With more users, the bound can take minutes.
 BOUND_USERS = 200
+Listening: TypeAlias = Literal["always", "needed"]
 Tamper: TypeAlias = Callable[[int, np.ndarray], np.ndarray | None]
 
 
@@ -75,7 +77,7 @@ class Options(_PositionalOptions):
     """What `simulate` was asked for. Values for each user are resolved into `Settings`."""
 
     # Policy and rates
-    weights: Any = option(
+    weights: PerUser | None = option(
         None,
         "Each user's weight, such as 4,2,1. Fair rates and even repairs follow them. "
         "In a scenario, battery makes them the charges.",
@@ -99,7 +101,7 @@ class Options(_PositionalOptions):
         example=3,
         needs=("run",),
     )
-    batch: int | str = option(
+    batch: BatchChoice = option(
         "auto",
         "How many packets are coded together.",
         group=Group.CODING,
@@ -118,7 +120,7 @@ class Options(_PositionalOptions):
     )
 
     # Links and loss
-    links: Any = option(
+    links: LinksLike | None = option(
         None,
         "Who hears whom: a file, or mesh, line, ring, grid, star, geometric or waypoint.",
         group=Group.LINKS,
@@ -143,7 +145,7 @@ class Options(_PositionalOptions):
         table="allocation",
         needs=("known links",),
     )
-    loss: Any = option(
+    loss: NumberLike | LinksLike = option(
         0,
         "Loss on top of the links: a probability, or a table of senders by receivers.",
         group=Group.LINKS,
@@ -162,7 +164,7 @@ class Options(_PositionalOptions):
         example=5,
         needs=("run", "loss"),
     )
-    leave_s: Any = option(
+    leave_s: Caps | None = option(
         None,
         "For each user, the time at which it leaves for good, or none.",
         group=Group.LINKS,
@@ -183,14 +185,14 @@ class Options(_PositionalOptions):
         example=["cc2420"] * 4,
         needs=("run",),
     )
-    listen: Literal["always", "needed"] = option(
+    listen: Listening = option(
         "always",
         "Whether users hear every message, or sleep through those that bring them nothing.",
         group=Group.RADIOS,
         label="Listening",
         needs=("run",),
     )
-    battery_j: Any = option(
+    battery_j: NumberLike | PerUser | None = option(
         None,
         "The charge in joules: one for all, or one for each user. By default 10,000.",
         group=Group.RADIOS,
