@@ -2,6 +2,7 @@
 
 In a page, `python` blocks share one namespace. A block that starts with `# NAME.EXT` is saved as
 that file. In `console` blocks, each `$ ccde` line is run, and the lines below it must appear.
+A command may warn only if its block shows a warning.
 """
 
 import re
@@ -42,6 +43,7 @@ def test_examples_and_links(page, tmp_path, monkeypatch, capsys):
                     main()
                 printed, errors = capsys.readouterr()
                 assert "error" not in errors.lower(), command
+                assert "warning:" not in errors or "warning:" in block, errors
                 assert all(line in printed for line in said if line != "..."), printed
 
 

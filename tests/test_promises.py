@@ -300,6 +300,8 @@ def run_of(case):
     return run
 
 
+# A drawn loss matrix may have zeros on one side by chance.
+@pytest.mark.filterwarnings("ignore:one triangle of the table is all zeros")
 @pytest.mark.parametrize("start", range(FIRST, FIRST + CASES, 50))
 def test_promises_hold(start):
     numbers = range(start, min(start + 50, FIRST + CASES))

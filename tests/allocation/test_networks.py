@@ -62,8 +62,9 @@ def networks(draw):
     helpers = np.flatnonzero(rng.random(count - 1) < draw(st.sampled_from([0, 0.4]))).tolist()
     caps = rng.integers(0, 12, count).tolist() if draw(st.integers(0, 3)) == 0 else None
     oracle = AllSubsets(source, loss, helpers, caps)
+    links = ccde.Links(loss, values="loss", both_ways=False)
     try:
-        return ccde.NetworkRegion(source, loss, source.names(helpers), caps), oracle
+        return ccde.NetworkRegion(source, links, source.names(helpers), caps), oracle
     except ccde.InputError:
         assert oracle.least(np.ones(count)).status == 2
         assume(False)

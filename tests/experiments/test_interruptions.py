@@ -49,6 +49,7 @@ def start(scenario, tmp_path, expected):
     for process in started:
         with suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
+        process.communicate(timeout=60)  # Open pipes would warn in some later test.
 
 
 def wait_until(condition):

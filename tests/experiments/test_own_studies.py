@@ -8,6 +8,7 @@ from pandas.testing import assert_frame_equal
 import ccde_sim as ccde
 
 SMALL = {"trials": 4, "source": {"users": 4, "packets": 8}, "coding": {"packet_bytes": 8}}
+RATES = SMALL | {"simulate": False, "coding": {}}
 
 
 def sweep(folder, changes, **options):
@@ -80,6 +81,8 @@ def test_keys_that_move_together_and_a_budget_in_percent(tmp_path):
     )
 
 
+# Every sweep here runs more trials than there are files, so that the folder has more to compute.
+@pytest.mark.filterwarnings("ignore:.* trials repeat the 2 distinct instances")
 def test_measured_files_travel_with_the_folder(tmp_path):
     study = tmp_path / "study"
     (study / "measured").mkdir(parents=True)
@@ -116,10 +119,9 @@ def test_networks_in_a_sweep(tmp_path):
     assert bounds == pytest.approx(trials.min_sum_rate.to_numpy()[::3, None].repeat(3, 1))
     assert len(set(bounds[:, 0])) == 4
     for simulate in (True, False):
-        cut = {"simulate": simulate, "network": {"links": "line", "link_loss": 1}}
-        assert set(ccde.sweep(SMALL | cut, tmp_path / str(simulate)).trials.outcome) == {
-            "dead-link"
-        }
+        cut = (SMALL if simulate else RATES) | {"network": {"links": "line", "link_loss": 1}}
+        with pytest.warns(ccde.InputWarning, match="dead-link: packet '1' cannot reach"):
+            assert set(ccde.sweep(cut, tmp_path / str(simulate)).trials.outcome) == {"dead-link"}
 
 
 def test_a_trace_gives_its_users_and_its_channels(tmp_path):
@@ -148,7 +150,7 @@ def test_shards_merge_into_the_rows_of_one_run(tmp_path):
 
 
 def test_the_estimate_of_disk_is_near(tmp_path):
-    scenario = SMALL | {"trials": 100, "simulate": False}
+    scenario = RATES | {"trials": 100}
     found = ccde.estimate(scenario)
     stored = sum(p.stat().st_size for p in sweep(tmp_path, scenario).folder.rglob("*.parquet"))
     assert found.rows == 300 and found.seconds > 0 and found.bytes == pytest.approx(stored, 0.3)

@@ -132,7 +132,7 @@ def test_only_small_trials_run_in_lockstep(tmp_path, monkeypatch, packets, packe
     found = []
     monkeypatch.setattr(task, "measure", lambda trials, policy: found.append(len(trials)) or [])
     source, coding = {"users": 4, "packets": packets}, {"packet_bytes": packet_bytes}
-    store = store_of(tmp_path, source=source, coding=coding)
+    store = store_of(tmp_path, simulate=True, source=source, coding=coding)
     task.run_task(store.task(store.scenario.points[0], range(26), ("greedy",)))
     assert found == groups
 

@@ -22,6 +22,7 @@ SMALL = {
     "network": {"loss": 0.1},
     "sweep": {"users": [3, 5]},
 }
+RATES_ONLY = {"simulate": False, "coding": {}, "network": {}}
 
 
 def sweep(folder, changes=None, **options):
@@ -85,7 +86,7 @@ def test_network_keys_share_their_sources(tmp_path):
         ({"seed": 4}, "seed was 0, is 4"),
         ({"source": {"packets": 13}}, "packets was 12, is 13"),
         ({"source": {"packets": 12, "hold_probability": 0.4}}, "hold_probability was 0.5, is 0.4"),
-        ({"simulate": False}, "simulate"),
+        (RATES_ONLY, "simulate"),
     ],
 )
 def test_another_scenario_is_never_mixed_in(tmp_path, changes, message):
@@ -128,7 +129,7 @@ def test_any_executor_has_few_taskes_in_flight(tmp_path):
 
 
 def test_stopping_early_is_reproducible(tmp_path):
-    stop = {"trials": 1000, "simulate": False, "stop": {"metric": "jain", "half_width": 0.04}}
+    stop = RATES_ONLY | {"trials": 1000, "stop": {"metric": "jain", "half_width": 0.04}}
     serial = sweep(tmp_path / "a", stop)
     with ThreadPoolExecutor(2) as pool:
         assert_frame_equal(
@@ -169,7 +170,8 @@ def test_replay(tmp_path):
 
 def test_lifetime_in_closed_form(tmp_path):
     scenario = LIFETIME | {"sweep": {"max_exchanges": [100, 5]}}
-    trials = ccde.sweep(scenario, tmp_path, trials=1, report=False).trials
+    with pytest.warns(ccde.InputWarning, match="outlasted max_exchanges"):
+        trials = ccde.sweep(scenario, tmp_path, trials=1, report=False).trials
     assert trials.lifetime.tolist() == [3, 6, 12, 3, 5, 5]
     assert trials.outlasted.tolist() == [False] * 4 + [True] * 2
 

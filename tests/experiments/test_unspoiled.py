@@ -98,7 +98,8 @@ def test_a_metric_cannot_change_what_others_see(tmp_path):
     def spoil(run):
         run.columns["sent"].sort()
         run.totals["energy_j"].sort()
-        run.users.sort_values("sent", inplace=True)
+        users = run.users
+        users.loc[:, "sent"] = sorted(users.sent)
 
     def first(run):
         return run.columns["sent"][0] + run.users.sent.iloc[0]

@@ -125,4 +125,4 @@ def test_notes_and_near_names_are_mentioned(tmp_path):
         assert ccde.load_links(tmp_path / "a.xlsx").loss == pytest.approx(LOSS)
     (tmp_path / "a.csv").write_text("from,to\neast,west\nwest,East")
     with pytest.warns(ccde.InputWarning, match="spellings of 'east'"):
-        ccde.load_links(tmp_path / "a.csv")
+        ccde.load_links(tmp_path / "a.csv", both_ways=False)

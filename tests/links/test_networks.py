@@ -38,11 +38,13 @@ def test_sparse_matrices_and_lists_of_receivers():
     import scipy.sparse
 
     assert Links(scipy.sparse.csr_array(PAIR)).loss.tolist() == PAIR
-    assert Links({"a": ["b"]}).table() == {"a": {"b": 0}, "b": {}}
+    with pytest.warns(InputWarning, match="no link has its reverse"):
+        assert Links({"a": ["b"]}).table() == {"a": {"b": 0}, "b": {}}
     assert Links.from_edges([(1, 2)], [2, 3, 1]).loss.tolist() == [[0, 1, 1], [1, 0, 1], [0, 1, 0]]
     assert Links(np.array([[9, 1 - 0.9 - 0.1], [0, 9]])).perfect and not Links(PAIR).perfect
     assert repr(Links(PAIR)) == "<Links: 2 users, 2 links, mean loss 0.375>"
-    assert repr(Links(np.ones((2, 2)))) == "<Links: 2 users, 0 links>"
+    with pytest.warns(InputWarning, match="ones on its diagonal"):
+        assert repr(Links(np.ones((2, 2)))) == "<Links: 2 users, 0 links>"
 
 
 @pytest.mark.parametrize(
@@ -164,7 +166,7 @@ def test_bursts_move_on_while_others_send():
 
 def test_a_certain_channel_draws_nothing():
     rng = np.random.default_rng(0)
-    one_way = Channel(2, Links({"a": ["b"]}), 0.0, rng)
+    one_way = Channel(2, Links({"a": ["b"]}, both_ways=False), 0.0, rng)
     assert one_way.certain and not one_way.perfect and Channel(2, None, 0.0, rng).perfect
     assert one_way.arrivals(np.array([1, 0])).tolist() == [[False, True], [True, True]]
     assert rng.random() == np.random.default_rng(0).random()
@@ -195,4 +197,5 @@ def test_a_trace_with_gaps(tmp_path):
     with pytest.raises(InputError, match="line 3: pdr"):
         load_links(path)
     path.write_text('{"a": ["b"]}')
-    assert load_links(path.rename(tmp_path / "t.json")).table() == {"a": {"b": 0}, "b": {}}
+    with pytest.warns(InputWarning, match="no link has its reverse"):
+        assert load_links(path.rename(tmp_path / "t.json")).table() == {"a": {"b": 0}, "b": {}}

@@ -201,7 +201,7 @@ def test_a_file_names_its_scenario_unless_that_has_a_name(from_file):
     ],
 )
 def test_instances_from_files(from_file, value, name, users):
-    scenario = from_file(f"[source]\ninstance = {value}")
+    scenario = from_file(f"trials = {len(users)}\n[source]\ninstance = {value}")
     point = scenario.points[0]
     assert [len(instance.source.users) for instance in point.instances] == users
     assert point["instance"]["name"] == name and point["users"] == max(users)
@@ -216,7 +216,7 @@ def test_a_missing_instance_is_sought_beside_the_scenario(from_file, tmp_path):
 
 def test_instances_from_objects():
     paper, other = ccde.load_instance("paper"), ccde.load_source("paper-four")
-    scenario = load(sweep={"instance": [paper, [paper, other]]})
+    scenario = load(trials=2, sweep={"instance": [paper, [paper, other]]})
     assert [len(point.instances) for point in scenario.points] == [1, 2]
     assert "packets" not in scenario.document()["source"]
 
@@ -251,5 +251,5 @@ def test_a_trace_is_one_input_on_any_channel(from_file):
     ("value", "user"), [('["cc2420", "quiet.toml"]', 1), ('{1 = "cc2420", 2 = "quiet.toml"}', "2")]
 )
 def test_radios_from_files(from_file, value, user):
-    scenario = from_file(f'[source]\nusers = 2\n[network]\nradio = "cc2420"\nradios = {value}')
+    scenario = from_file(f"[source]\nusers = 2\n[network]\nradios = {value}")
     assert scenario.settings["radios"][user]["transmit_ma"] == 8.5

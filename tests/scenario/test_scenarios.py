@@ -86,6 +86,7 @@ tables = [
 
 @settings(max_examples=1500)
 @given(st.sampled_from(tables), st.one_of(values, st.dictionaries(words, values, max_size=2)))
+@pytest.mark.filterwarnings("ignore:.* has no effect here")  # Keys are drawn blindly.
 def test_any_document_is_read_or_refused(key, value):
     with contextlib.suppress(ccde.InputError):
         assert ccde.load_scenario({key: value}).points

@@ -37,6 +37,8 @@ def most_wanted(net, rng):
         yield ccde.Send(net.decoded[:, packet].argmax(), xor=[packet])
 
 
+# A drawn network may lose nothing by chance.
+@pytest.mark.filterwarnings("ignore:feedback has no effect here")
 @settings(max_examples=300)
 @given(
     matrices(),
@@ -261,7 +263,8 @@ def test_guided_follows_the_least_total(model, keys):
         ccde.NetworkRegion(drawn(8, 200, k), ccde.random_links(model, 8, k, **keys))
         for k in range(4)
     ]
-    runs = [ccde.simulate(ccde.lex_optimal(one), 16, feedback="free") for one in regions]
+    options = {} if model == "line" else {"feedback": "free"}  # A line loses nothing by chance.
+    runs = [ccde.simulate(ccde.lex_optimal(one), 16, **options) for one in regions]
     assert 0.98 < np.mean([run.sent_over_bound for run in runs]) <= 1.1
 
 

@@ -160,9 +160,11 @@ def test_dead_links(scheme):
     code = code_for(ccde.PacketSource({"a": [1, 2], "b": [], "c": []}), scheme)
     relayed = ccde.simulate(code, loss=[[0, 0, 1], [0, 0, 0], [0, 0, 0]])
     assert relayed.omniscient and relayed.users.repair_chunks_sent[1] == 2 * relayed.split
-    cut_off = ccde.simulate(code, loss=[[0, 0, 1], [0, 0, 1], [0, 0, 0]])
+    with pytest.warns(ccde.InputWarning, match="one triangle of the table is all zeros"):
+        cut_off = ccde.simulate(code, loss=[[0, 0, 1], [0, 0, 1], [0, 0, 0]])
     assert (cut_off.outcome, cut_off.lacking) == ("dead-link", {"c": 2 * cut_off.split})
-    assert ccde.simulate(code, loss=1, loss_burst=2).outcome == "dead-link"
+    with pytest.warns(ccde.InputWarning, match="loss_burst has no effect"):
+        assert ccde.simulate(code, loss=1, loss_burst=2).outcome == "dead-link"
     assert ccde.simulate(code, loss=0.999, max_rounds=3).outcome == "round-limit"
 
 

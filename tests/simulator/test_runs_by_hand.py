@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import ccde_sim as ccde
-from tests.simulator.by_hand import RADIO, TRIO, WITH_REPORTS, plain, play, radio, run_of
+from tests.simulator.by_hand import TRIO, WITH_REPORTS, plain, play, radio, run_of
 
 PAPER = ccde.load_source("paper")
 
@@ -57,7 +57,7 @@ def test_a_new_sender_waits_for_the_gap_and_the_back_off_only():
 
 
 def test_each_user_pays_by_its_own_radio():
-    run = play(plain(1, 2), radios=[RADIO, radio(idle_hears=False), radio(voltage_v=2)])
+    run = play(plain(1, 2), radios={"b": radio(idle_hears=False), "c": radio(voltage_v=2)})
     check(run.users, receive_s=[0, 3, 2], idle_s=[1, 0, 1], energy_j=[18, 12, 20])
     check(run.users, receive_j=[0, 12, 16], idle_j=[2, 0, 4])
 

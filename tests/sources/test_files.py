@@ -87,10 +87,12 @@ def test_what_pandas_and_numpy_write(load, matrix, kind):
 def test_excel_and_matlab(load):
     for content in (
         saved(lambda file: pd.DataFrame(PAPER).to_excel(file, startrow=2, startcol=1)),
-        saved(lambda file: scipy.io.savemat(file, {"A": PAPER, "n": 3})),
         saved(lambda file: scipy.io.savemat(file, {"A": scipy.sparse.csc_matrix(PAPER * 1.0)})),
     ):
         assert load(content).matrix.tolist() == PAPER.tolist()
+    with_scalar = saved(lambda file: scipy.io.savemat(file, {"A": PAPER, "n": 3}))
+    with pytest.warns(ccde.InputWarning, match="A was read, and n passed over"):
+        assert load(with_scalar).matrix.tolist() == PAPER.tolist()
     two = saved(lambda file: scipy.io.savemat(file, {"A": PAPER, "B": PAPER.T}))
     with pytest.raises(ccde.InputError, match="choose one with --sheet"):
         load(two)

@@ -48,7 +48,7 @@ def test_a_cell_array_beside_links(tmp_path):
             "3": [],
         }
     with pytest.warns(ccde.InputWarning, match="links was read"):
-        assert ccde.load_links(tmp_path / "a.mat").loss[0, 2] == 1
+        assert ccde.load_links(tmp_path / "a.mat", values="loss").loss[0, 2] == 1
     scipy.io.savemat(tmp_path / "b.mat", {"has": lists, "A": HELD})
     with pytest.raises(ccde.InputError, match=r"has, A.*--sheet"):
         ccde.load_source(tmp_path / "b.mat")
