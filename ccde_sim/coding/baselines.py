@@ -8,7 +8,7 @@ from ccde_sim.allocation.exact.decomposition import Objective, decompose
 from ccde_sim.allocation.exact.engine import Bounds
 from ccde_sim.allocation.exact.flow_engine import FlowEngine
 from ccde_sim.allocation.network_region import Region, paper_region
-from ccde_sim.coding.batches import whole_or_dealt
+from ccde_sim.coding.batches import BatchChoice, whole_or_dealt
 from ccde_sim.coding.code import Code, CodedBatch, Generation, code_from_rows
 from ccde_sim.coding.decoders import Decoders
 from ccde_sim.coding.field import get_field
