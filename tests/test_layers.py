@@ -21,6 +21,7 @@ LAYERS = [
     "battery_policy",
     "schemes",
     "protocols",
+    "description",
     "simulation",
     "scenario",
     "experiments",
@@ -51,6 +52,17 @@ def test_imports_point_one_way():
     for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
         own = LAYERS.index(path.relative_to(PACKAGE).with_suffix("").parts[0])
         assert set(imported_layers(path)) <= set(LAYERS[: own + 1]), path
+
+
+def test_the_medium_knows_no_scheme_and_no_protocol():
+    above = {"for_schemes", "for_protocols", "schemes", "protocols"}
+    paths = list((PACKAGE / "simulator" / "medium").glob("*.py"))
+    assert paths
+    for path in paths:
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                names = [getattr(node, "module", ""), *(alias.name for alias in node.names)]
+                assert above.isdisjoint(".".join(names).split(".")), f"{path}: {ast.unparse(node)}"
 
 
 def section(docstring, title):

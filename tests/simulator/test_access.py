@@ -12,6 +12,7 @@ from ccde_sim.simulator.medium.battery import OFF, Battery
 from ccde_sim.simulator.medium.clock import Clock
 from ccde_sim.simulator.medium.node import Node
 from ccde_sim.simulator.medium.radio import RADIOS
+from ccde_sim.simulator.medium.receiver import Receiver
 
 NAMES = "abcd"
 LINE = [[0, 0, 1], [0, 0, 0], [1, 0, 0]]
@@ -271,7 +272,7 @@ def test_a_battery_empties_on_time_in_a_state_that_draws_less_than_an_earlier_on
 def test_a_user_dies_once_and_stays_off():
     clock, deaths = Clock(), []
     access = Access(clock, PLAIN, Random(0), 1)
-    node = Node(clock, 0, Battery(PLAIN, 1), access, False, deaths.append)
+    node = Node(clock, Battery(PLAIN, 1), access, Receiver(0, Random(0)), deaths.append)
     assert [node.compute(0.5), node.compute(0.6), node.compute(0.1)] == [True, False, False]
     node.switch_off()
     node.switch_on()

@@ -1,11 +1,14 @@
 """Which options `simulate` finds to have no effect, and why."""
 
 import warnings
+from dataclasses import replace
 
 import pytest
-from ccde_sim.simulator.circumstances import Situation, has_duty_cycle, leaves_a_user_out
 
 import ccde_sim as ccde
+from ccde_sim.description import describe
+from ccde_sim.simulator.medium.radio import RADIOS
+from ccde_sim.simulator.setup.options import Options
 
 PAIR = ccde.PacketSource({"a": [0], "b": [1]})
 
@@ -46,18 +49,24 @@ def test_an_option_is_idle_just_where_it_cannot_act(rule, options, idle):
     assert idle_options(rule, **options) == idle
 
 
+def holds(circumstance, **options):
+    return describe("uncoded", Options(source=PAIR, **options)).holds(circumstance)
+
+
 def test_nothing_is_sent_without_a_run():
-    holds = Situation(run=False, protocol=True).circumstances()
-    assert [holds[name] for name in ("scheme", "protocol", "code")] == [False] * 3
+    rates = ccde.lex_optimal(ccde.RateRegion(PAIR))
+    for kind, rule in {"scheme": "uncoded", "protocol": "local", "code": rates}.items():
+        run = describe(rule, Options(source=PAIR))
+        assert run.holds(kind) and not replace(run, simulated=False).holds(kind)
 
 
 def test_radios_may_leave_a_user_out():
     given = [None, {"a": "cc2420"}, {"a": "cc2420", "b": "cc2420"}, ["cc2420"] * 2]
-    assert [leaves_a_user_out(radios, 2) for radios in given] == [True, True, False, False]
+    assert [holds("unlisted user", radios=one) for one in given] == [True, True, False, False]
 
 
 def test_a_duty_cycle_comes_from_its_option_or_else_from_any_radio():
-    slow = ccde.Radio(8, 4, 2, 1, bit_rate=800, voltage_v=1, duty_cycle=0.5)
+    slow = replace(RADIOS["cc2420"], duty_cycle=0.5)
     limited = [{"duty_cycle": 0.5}, {"radio": slow}, {"radio": ["cc2420", slow]}]
-    assert all(map(has_duty_cycle, [*limited, {"radios": {"a": slow}}]))
-    assert not any(map(has_duty_cycle, [{}, {"duty_cycle": 1, "radio": slow}]))
+    assert all(holds("duty cycle", **one) for one in [*limited, {"radios": [slow, "cc2420"]}])
+    assert not any(holds("duty cycle", **one) for one in [{}, {"duty_cycle": 1, "radio": slow}])

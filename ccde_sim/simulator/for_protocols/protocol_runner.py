@@ -15,7 +15,7 @@ from ccde_sim.simulator.for_protocols.device import Device, Share
 from ccde_sim.simulator.for_protocols.station import Station, deliver
 from ccde_sim.simulator.for_protocols.wire import Wire
 from ccde_sim.simulator.medium.access import Access, Slotted, access_class
-from ccde_sim.simulator.medium.clock import Steps, UserProcess, last_user
+from ccde_sim.simulator.medium.clock import Steps, UserProcess, last_user, raised_in_event
 from ccde_sim.simulator.medium.medium import Medium
 from ccde_sim.simulator.medium.receiver import RECEIVERS, Receiver
 from ccde_sim.simulator.setup.exchange import Exchange, Outcome, is_stuck
@@ -107,7 +107,10 @@ class ProtocolRunner:
         try:
             exchange.stopped_by = self._run_events()
         except Exception as error:
-            if (user := last_user(medium.clock)) is None or not _is_the_protocols(error):
+            # A protocol's code runs only in events. Between them, only the watchdog blames it.
+            suspect = isinstance(error, InputError) or raised_in_event(error)
+            user = last_user(medium.clock)
+            if user is None or not (suspect and _is_the_protocols(error)):
                 raise
             cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
             raise InputError(

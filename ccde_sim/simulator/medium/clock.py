@@ -8,6 +8,7 @@ This is the only file that uses SimPy's private names, because it has no public 
 """
 
 import math
+import traceback
 from collections.abc import Callable, Generator
 from heapq import heappop, heappush
 from operator import attrgetter
@@ -219,6 +220,12 @@ def _only_events(steps: Steps) -> Steps:
 def last_user(clock: Clock) -> int | None:
     """The user whose process or event ran last."""
     return clock._last_user
+
+
+def raised_in_event(error: Exception) -> bool:
+    """Whether an error arose while an event was being processed."""
+    frames = traceback.walk_tb(error.__traceback__)
+    return any(frame.f_code is Clock._process_event.__code__ for frame, _ in frames)
 
 
 class UserEvent(simpy.Event):
