@@ -96,8 +96,8 @@ def private_names_in(path):
             if isinstance(node, ast.Attribute) and node.attr in private:
                 if inherits or ast.unparse(node.value) != "self":
                     yield node.attr
-            elif isinstance(node, ast.FunctionDef) and node.name in private and inherits:
-                yield node.name
+            elif isinstance(node, ast.ClassDef) and inherits:
+                yield from private & {getattr(member, "name", None) for member in node.body}
 
 
 def test_every_private_name_that_the_clock_uses_is_checked():
