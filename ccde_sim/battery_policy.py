@@ -57,9 +57,8 @@ def battery_optimal(
 ) -> Allocation:
     """The rates that minimize the largest share of charge used, then the next largest, and so on.
 
-    A user spends a·r + b joules, and (a·r + b)/charge is (r + b/a)/(charge/a), so this is
-    `lex_optimal` with weights and offsets. Those rates both lower the largest value and raise the
-    smallest, so they are right for a < 0 too, where receiving costs more than sending.
+    A user's energy is linear in its rate, so this is `lex_optimal` with weights and offsets. It
+    also holds for radios on which receiving costs more than sending.
 
     Waiting for a duty cycle is not counted. Where users listen through such waits, the busiest one
     sets what all spend, and `lex_optimal` can last longer.
@@ -100,7 +99,10 @@ def battery_optimal(
 def _weights_and_offsets(
     costs: list[Costs], charges: tuple[Fraction, ...], total: Fraction
 ) -> tuple[tuple[Fraction, ...], tuple[Fraction, ...] | None]:
-    """The weights and offsets with which (r + offset) / weight ranks the shares of charge."""
+    """Write each share of charge, (a·r + b)/charge, in the form (r + offset)/weight.
+
+    Lex-optimal rates also raise the smallest such value, so they are right for a < 0 too.
+    """
     steepest = max(abs(cost.sending) for cost in costs)
     if not steepest:  # The rates change nobody's energy, and any will do.
         return charges, None

@@ -36,7 +36,7 @@ class Content(NamedTuple):
 
 
 class Sent(NamedTuple):
-    """Chunks that went on the air. Each stands for `copies`, in the generations from its own on."""
+    """Chunks that went on the air. A row is repeated in `copies` consecutive generations."""
 
     generations: np.ndarray
     rows: np.ndarray
@@ -44,7 +44,7 @@ class Sent(NamedTuple):
 
 
 class Record(NamedTuple):
-    """How a batch ended. `garbled` has the bytes of users that decoded others than the file's."""
+    """How a batch ended. By user, `garbled` has any decoded bytes that are wrong."""
 
     batch: Batch
     cutting: Cutting
@@ -58,7 +58,7 @@ class Coders:
     """The `decoders` of one batch, with the units in which a run counts their work.
 
     Attributes:
-        scale: How many of the run's chunks, of 1/`split` packet, one of this batch's is.
+        scale: Converts this batch's chunks to the run's, since batches may be cut differently.
         symbol_bytes: The size of a stored symbol.
     """
 
@@ -125,7 +125,7 @@ class Coders:
         """What is kept of the batch once it is over."""
         decoders = self.decoders
         garbled = {}
-        # Equal chunks are equal bytes, and quicker to compare. Unequal ones may differ in padding.
+        # Chunks are quick to compare, but may differ only in padding. So confirm on the bytes.
         for user in decoders.differs():
             if not decoders.rank_deficit[:, user].any():
                 found = self.cutting.join(decoders.recovered(user))

@@ -92,15 +92,12 @@ class _Request(UserEvent):
 
 
 class _Timeout(Timer):
-    """Answers a request with None. That of a dropped request does not keep the run going."""
+    """Answers a request with None. It keeps the run going only while the request is awaited."""
 
     def __init__(self, clock: Clock, delay_ns: int, user: int, request: _Request) -> None:
         super().__init__(clock, delay_ns, user=user)
         self._request = request
-        self.callbacks.append(self._answer)
-
-    def _answer(self, _: simpy.Event) -> None:
-        self._request.succeed(None)
+        self.callbacks.append(lambda _: request.succeed(None))
 
     def is_awaited(self) -> bool:
         return bool(self.callbacks and self._request.callbacks)

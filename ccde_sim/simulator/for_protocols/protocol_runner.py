@@ -28,11 +28,13 @@ _USELESS_MESSAGES = 20_000
 _IDLE_EVENTS = 200_000
 # So many events at one instant mean that a protocol never waits.
 _FROZEN_EVENTS = 100_000
-# Larger groups are busier, so those three limits grow by as much again for every so many users.
+# Larger groups are busier, so the three limits above are multiplied by 1 + users // this.
 _USERS_PER_ALLOWANCE = 20
 # Once a batch cannot be finished, the run stops after so many useless messages for each user.
 _USELESS_EACH_AFTER_DEATH = 50
 _EVENTS_PER_CHECK = 1000
+# To tell whose fault an error is: the modules that are in every traceback of a protocol, those
+# that check its arguments, and those that never see them.
 _CALLERS_OF_PROTOCOLS = {__name__, "ccde_sim.simulator.medium.clock"}
 _BEHIND_ME = ("ccde_sim.simulator", "ccde_sim.coding")
 _BELOW_ME = ("ccde_sim.simulator.medium", "ccde_sim.simulator.setup", "ccde_sim.links")

@@ -24,12 +24,11 @@ _GENERATION = np.zeros(1, np.int64)
 
 
 class Station:
-    """It trusts its arguments, which `Device` has checked.
+    """Does the work of one user's `Device`, which has checked the arguments already.
 
     Attributes:
         deficits: The user's rank deficit in each batch.
         lacking: Their sum.
-        on_gain: Called when its rank has risen.
     """
 
     def __init__(
@@ -138,7 +137,7 @@ class Station:
         return self._wire.label(rows[0], seed, plain), payloads[0, : coders.cutting.width], symbols
 
     def _fill_from_body(self, message: Message, symbols: int) -> None:
-        """Receivers get only what they can read from the message's own bytes."""
+        """Parse the message's own bytes, so that receivers get nothing that was not sent."""
         parts = self._wire.read(message.body)
         coders = self.coders[parts.batch]
         rows, payloads = coders.decoders.blank(1)

@@ -18,7 +18,7 @@ from ccde_sim.simulator.setup.exchange import Exchange
 class Carrier:
     """Sends the rounds of one batch. Its methods are steps of a SimPy process.
 
-    With `reports`, only what users knew at the last reports is common knowledge.
+    With `reports`, users learn what others have heard only at the end of each round.
     """
 
     def __init__(self, exchange: Exchange, medium: Medium, coders: Coders, reports: bool) -> None:
@@ -28,19 +28,13 @@ class Carrier:
         self._decoders = coders.decoders
         self._reports = reports
         self._senders = Senders(exchange, medium)
-        # A message may be dropped or held back, and a relay then lacks what it was to pass on.
+        # If messages can be dropped or delayed, a relay that lacks its input is no scheme's error.
         self._may_miss_a_relay = bool(exchange.settings.options.tamper) or medium.has_duty_cycles
         self._quick = QuickRound(exchange, medium, coders)
 
     def carry_whole_plan(self, chunks: Chunks) -> Steps:
-        """Send a plan the short way, if nothing is lost and it completes everyone. Says if so."""
-        senders, sizes = messages_of(chunks)
-        number, scale = self._exchange.rounds, self._coders.scale
-        chunk_bytes = self._coders.cutting.chunk_bytes
-        messages = [
-            Message("plan", number, sender, size * chunk_bytes, 0, size * scale)
-            for sender, size in zip(senders, sizes)
-        ]
+        """Try to send a whole plan through the lossless decoder. Returns whether that worked."""
+        messages = [self._message("plan", *fields) for fields in zip(*messages_of(chunks))]
         return (yield from self._quick.carry_lossless_plan(messages, chunks))
 
     def carry(self, round: Round, kind: str) -> Steps:
@@ -52,13 +46,10 @@ class Carrier:
         ]
         if not messages:
             return
+        senders = np.repeat(round.senders, sizes)
         # By chunk: the symbols multiplied, or -1 if its sender does not know that row yet.
         work = self._decoders.encode(
-            round.generations,
-            np.repeat(round.senders, sizes),
-            round.keys,
-            round.rows,
-            round.payloads,
+            round.generations, senders, round.keys, round.rows, round.payloads
         )
         late = _encoded_late(round, sizes, work)
         if not late and self._quick.is_undisturbed(messages):
@@ -78,15 +69,12 @@ class Carrier:
                         return False
                     raise self._unknown_row(round, chunks.start + work[chunks].argmin(), message)
                 self._replace_stale_seed(message, reported, int(sizes[place]) * round.vector_bytes)
-            payloads = round.payloads[chunks]
+            rows, payloads = round.rows[chunks], round.payloads[chunks]
             self._exchange.tamper(message, payloads[:, : self._coders.cutting.width])
+            multiplied = int(work[chunks].sum()) * self._coders.symbol_bytes
+            generations, instant = round.generations[chunks], bool(round.instant[place])
             message.content = Content(
-                self._coders,
-                round.generations[chunks],
-                round.rows[chunks],
-                payloads,
-                int(work[chunks].sum()) * self._coders.symbol_bytes,
-                bool(round.instant[place]),
+                self._coders, generations, rows, payloads, multiplied, instant
             )
             return True
 
@@ -113,15 +101,8 @@ class Carrier:
         self, kind: str, sender: int, chunks: int, label_bytes: int = 0, seed: int | None = None
     ) -> Message:
         size = chunks * self._coders.cutting.chunk_bytes + label_bytes
-        return Message(
-            kind,
-            self._exchange.rounds,
-            sender,
-            size,
-            label_bytes,
-            chunks * self._coders.scale,
-            seed,
-        )
+        run_chunks = chunks * self._coders.scale
+        return Message(kind, self._exchange.rounds, sender, size, label_bytes, run_chunks, seed)
 
     def _encode_again(self, round: Round, chunks: slice, sender: int) -> np.ndarray:
         """Encode a message from what its sender knows now."""
@@ -135,7 +116,10 @@ class Carrier:
     def _replace_stale_seed(
         self, message: Message, reported: np.ndarray, vector_bytes: int
     ) -> None:
-        """A seed names a row only if all know what its sender knew, as they do after reports."""
+        """Send the coefficients in full if the sender has learned more since the last reports.
+
+        Receivers can expand a seed only if they know what its sender knew.
+        """
         learned = self._decoders.rank_deficit[:, message.sender].sum() < reported[message.sender]
         if self._reports and message.seed is not None and learned:
             message.seed = None

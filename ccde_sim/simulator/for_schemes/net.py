@@ -117,6 +117,7 @@ class Net:
         return wants
 
     def _needs_a_courier(self, wants: np.ndarray) -> bool:
+        """Whether a user lacks something that others have, but no present path can bring."""
         # The answer is kept, since a scheme asks again for every message that it plans.
         state = (self._medium.clock.now_ns, self._medium.deaths)
         if state not in self._courier_needed:
@@ -165,7 +166,7 @@ class Net:
     @property
     def sent(self) -> np.ndarray:
         """The packets' worth that each user has sent."""
-        return _read_only(self._sent())
+        return _read_only(self._exchange.log.sent_chunks / self._exchange.split)
 
     @property
     def battery_j(self) -> np.ndarray:
@@ -205,12 +206,9 @@ class Net:
         """The seconds since the run began."""
         return self._medium.clock.now
 
-    def _sent(self) -> np.ndarray:
-        return self._exchange.log.sent_chunks / self._exchange.split
-
     def forecast(self) -> "Forecast":
         """A copy of what users know, on which to plan a round without sending anything."""
-        return Forecast(self._decoders, self._sent())
+        return Forecast(self._decoders, self.sent.copy())
 
     def __repr__(self) -> str:
         return f"<Net at {self.time_s:.4g} s: ranks {self.rank.tolist()} of {len(self.packets)}>"

@@ -47,7 +47,7 @@ class Round(NamedTuple):
 
 
 def first_key(seed: int) -> int:
-    """The key of a message's first chunk. The others count up from it, and none is 0."""
+    """The random key of a message's first chunk. It is never 0, which marks a given row."""
     return (int(seed) << 32) + 1
 
 
@@ -70,11 +70,6 @@ def _concatenated_ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     return (starts - places).repeat(lengths) + np.arange(lengths.sum())
 
 
-def _whole_bytes(bits: int) -> int:
-    """The bytes that hold so many bits."""
-    return (bits + 7) // 8
-
-
 class Packer:
     """Checks what a scheme yields, and turns it into a Round.
 
@@ -95,7 +90,7 @@ class Packer:
 
     def _label_bytes(self, bits: int) -> int:
         """What a label of so many bits adds to a message."""
-        return 0 if self._convention == "free" else _whole_bytes(bits)
+        return 0 if self._convention == "free" else (bits + 7) // 8
 
     def chunks(self, given: Block | Bundle) -> Chunks:
         """A Block's chunks, checked, each with the number of its message."""

@@ -26,7 +26,7 @@ class QuickRound:
     def __init__(self, exchange: Exchange, medium: Medium, coders: Coders) -> None:
         self._medium = medium
         self._coders = coders
-        # Another kind of channel may do what the shortcut knows nothing of.
+        # Only the plain Channel is known to stay the same throughout a round.
         self._allowed = exchange.allows_shortcut and type(medium.channel) is Channel
         self._sleeps = exchange.settings.options.listen == "needed"
         # By user and state.
@@ -50,7 +50,7 @@ class QuickRound:
             span_ns += gap_ns + air_ns
         if now_ns + span_ns > min(medium.limit_ns, medium.first_leave_ns - 1):
             return False
-        # A pause that began before this round may prove too short for a sleep, and then costs more.
+        # An earlier sleep may yet be charged as time awake, so allow for all the time so far.
         unsettled_ns = span_ns + now_ns if self._sleeps else span_ns
         computing_j = len(messages) * self._most_computing_j
         for node, own_ns in zip(medium.nodes, sending_ns):
@@ -61,7 +61,7 @@ class QuickRound:
         return True
 
     def carry_lossless_plan(self, messages: list[Message], chunks: Chunks) -> Steps:
-        """Send a plan through the lossless decoder, if that completes everyone. Says if so."""
+        """Use the lossless decoder if the plan completes everyone. Returns whether it did."""
         medium = self._medium
         if not (medium.channel.perfect and self.is_undisturbed(messages)):
             return False
@@ -166,6 +166,7 @@ class QuickRound:
             node.battery.book(starts_ns, own_states, joules, edges_ns[-1])
 
     def _settle_pauses(self, edges_ns: list[int], awake: np.ndarray, in_range: np.ndarray) -> None:
+        """Charge each user for waking, or for staying on through a pause too short to sleep."""
         times = list(zip(edges_ns[::2], edges_ns[1::2], edges_ns[2::2]))
         for node, woken, reached in zip(self._medium.nodes, awake.T.tolist(), in_range.T.tolist()):
             for (start_ns, air_from_ns, end_ns), is_awake, is_reached in zip(times, woken, reached):

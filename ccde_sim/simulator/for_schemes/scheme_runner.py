@@ -20,9 +20,9 @@ from ccde_sim.simulator.medium.radio import SLEEP
 from ccde_sim.simulator.medium.receiver import Receiver
 from ccde_sim.simulator.setup.exchange import Exchange, Outcome, is_stuck
 
-# A scheme's senders never disturb each other, so access is ideal, and draws nothing from this.
+# A Medium needs a random stream, but a scheme's ideal access and reception never draw from it.
 _UNUSED_RANDOM = Random(0)
-# While a run waits for links, it looks at them after this share of the time waited so far.
+# Links are polled at this share of the time waited so far, so that a long wait takes few events.
 _POLL_SHARE = 0.01
 
 
@@ -66,7 +66,7 @@ class SchemeRunner:
             exchange.records.append(coders.record())
         exchange.duration_ns = exchange.end_ns = medium.stop()
         for node in sleepers:
-            if node.battery.state == SLEEP:  # It wakes for whatever comes next.
+            if node.battery.state == SLEEP:  # Its last pause has yet to be charged.
                 node.end_pause(exchange.end_ns)
         return failures[0] if failures else exchange.outcome_when_done()
 
@@ -82,8 +82,7 @@ class SchemeRunner:
                     return None if last and net.done else "time-limit"
                 if medium.deaths > deaths:
                     deaths = medium.deaths
-                    # All who lacked something have left. Under a duty cycle, the rest of the
-                    # round could take hours.
+                    # If all who lacked the file have left, stop: the round could take hours more.
                     if last and self._exchange.left.any() and net.done:
                         return None
         if not process.ok:
@@ -154,7 +153,7 @@ class SchemeRunner:
         medium.watch_batteries()
         deaths = medium.deaths
         has_news = net.has_news & net.alive & net.alive[:, None]
-        # A scheme may be waiting for a poor link to improve. Only it can say for how long.
+        # If the scheme has declined a usable link, ask it again at every poll.
         passed_over = (has_news & (net.loss < 1)).any()
         while True:
             waited_ns = clock.now_ns - gain_ns

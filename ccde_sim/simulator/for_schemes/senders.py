@@ -17,7 +17,7 @@ class Senders:
         self._medium = medium
         self._sleeps = exchange.settings.options.listen == "needed"
         self._turns = Turns(medium, exchange.reuse)
-        # By user, for how many messages it is awake.
+        # Messages can overlap, so a user sleeps only when its count of needed ones is 0.
         self._awake_for: Counter[int] = Counter()
 
     def send_round(
@@ -33,9 +33,8 @@ class Senders:
         medium.on_stop = self._turns.release
         order = list(range(len(messages)))
         if any_order and medium.has_duty_cycles:
-            order = busiest_first(
-                [message.sender for message in messages], list(map(self._air_ns, messages))
-            )
+            air_ns = [medium.radio.airtime_ns(message.payload_bytes) for message in messages]
+            order = busiest_first([message.sender for message in messages], air_ns)
         by_sender = defaultdict(list)
         for place, index in enumerate(order):
             by_sender[messages[index].sender].append((place, index, messages[index]))
@@ -44,14 +43,10 @@ class Senders:
         )
         medium.on_stop = None
 
-    def _air_ns(self, message: Message) -> int:
-        radio = self._medium.radio
-        return sum(map(radio.frame_ns, radio.frame_sizes(message.payload_bytes)))
-
     def _send_in_turn(
         self, own: list[tuple[int, int, Message]], fill: Callable[[int], bool]
     ) -> Steps:
-        """One sender's process. A message has a place in the queue, and an index in its round."""
+        """One sender's process. `own` has each message's turn, its index for `fill`, and itself."""
         medium = self._medium
         for place, index, message in own:
             sender = message.sender

@@ -59,7 +59,7 @@ class Turns:
     """A message goes when the earlier ones of its round that conflict with it have ended.
 
     Without `reuse`, all messages conflict. A user that must wait for its duty cycle holds up
-    nobody. Only the present state is looked at, so nothing is decided from the future.
+    nobody.
     """
 
     def __init__(self, medium: Medium, reuse: bool) -> None:

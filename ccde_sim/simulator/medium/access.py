@@ -64,7 +64,7 @@ class Dcf(Access):
         self._slots_left = 0
         # The countdown runs from this time on. It is None while the channel is busy.
         self._counting_from_ns: int | None = 0
-        # While a frame waits: what starts it, and the call and the time at which its count ends.
+        # For a waiting frame: its `start`, the clock's call that ends its back-off, and when.
         self._start: Callback | None = None
         self._countdown: int | None = None
         self._due_ns = 0
@@ -103,7 +103,7 @@ class Dcf(Access):
         self._countdown = self.clock.call_in(self._due_ns - now_ns, self._end_countdown)
 
     def _end_countdown(self) -> None:
-        # What else is due in this instant goes first, and so finds the channel still idle.
+        # Let all else that is due now go first, so that users with equal back-offs collide.
         self.clock.call_in(0, self._take_turn)
 
     def _take_turn(self) -> None:

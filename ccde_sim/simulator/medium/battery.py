@@ -3,7 +3,6 @@
 import math
 from array import array
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +10,6 @@ from ccde_sim.simulator.medium.radio import RECEIVE, SLEEP, WAIT, WAKE, Radio
 
 # The state of a radio whose battery is empty, or whose user has left.
 OFF = WAKE + 1
-
-
-class Intervals(NamedTuple):
-    """A radio's states in order of time, and when each began."""
-
-    starts_ns: np.ndarray
-    states: np.ndarray
 
 
 class Battery:
@@ -40,9 +32,9 @@ class Battery:
         self._since_ns = 0
         # The history, for the timeline. A flat array of (time, new state) takes the least memory.
         self._changes = array("q", (0, WAIT))
-        # Whole rounds from `book`: where they belong in `_changes`, their times and their states.
+        # The shortcut's rounds stay as arrays, for speed: (place in `_changes`, times, states).
         self._rounds: list[tuple[int, np.ndarray, np.ndarray]] = []
-        # The time and the joules of each charge that took no time.
+        # Computing and waking are charged in an instant, as (time, joules).
         self._lump_sums: list[tuple[int, float]] = []
         # By state: the time that was booked as sleep, and turned out to be spent in that state.
         self._not_slept_ns: dict[int, float] = {}
@@ -75,16 +67,16 @@ class Battery:
         return self.left_j(now_ns) / power if power else math.inf
 
     def compute(self, joules: float, now_ns: int) -> bool:
-        """Pay for encoding or decoding, or as much of it as is left. Says if all was paid."""
+        """Pay for encoding or decoding, or as much as is left. Returns whether all was paid."""
         share = self._charge(joules, now_ns)
         self.compute_j += share * joules
         return share == 1
 
     def settle_pause(self, pause_ns: int, overheard_ns: int, now_ns: int) -> bool:
-        """Correct the account of a pause, now that its length is known. Says if all was paid.
+        """Correct the cost of a pause, now that it is over. Returns whether all was paid.
 
-        The pause was booked as sleep. If it was long enough to be worth that, its end went on
-        waking. Otherwise the radio stayed on, and received for `overheard_ns` of it.
+        The pause was booked as sleep. A long one also costs the time to wake. In one too short to
+        be worth a sleep, the radio stayed on, and received for `overheard_ns`.
         """
         if pause_ns >= self.radio.shortest_sleep_ns:
             moved = {WAKE: self.radio.wake_ns}
@@ -106,8 +98,8 @@ class Battery:
             self._lump_sums.append((now_ns, share * joules))
         return share
 
-    def intervals(self) -> Intervals:
-        """Every state that the radio has been in."""
+    def intervals(self) -> tuple[np.ndarray, ...]:
+        """When each of the radio's intervals began, and its state, in order of time."""
         changes = np.array(self._changes)
         parts: list[Iterable[np.ndarray]] = []
         taken = 0
@@ -115,7 +107,7 @@ class Battery:
             parts += changes[taken:place].reshape(-1, 2).T, (starts_ns, states)
             taken = place
         parts.append(changes[taken:].reshape(-1, 2).T)
-        return Intervals(*map(np.concatenate, zip(*parts)))
+        return tuple(map(np.concatenate, zip(*parts)))
 
     def spent_ns(self) -> np.ndarray:
         """The time in each state, up to the last change of state."""

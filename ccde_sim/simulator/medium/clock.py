@@ -83,7 +83,7 @@ class Clock(simpy.Environment):
         self._cancelled_calls.add(number)
 
     def is_quiet(self) -> bool:
-        """Whether nothing is left to do: no call, and no event that is waited for, alarms aside."""
+        """Whether no call and no awaited event is left. Alarms do not count."""
         stopped = self._stopped_users
         for _, _, number, action in self._queue:
             if isinstance(action, Timer):
@@ -143,7 +143,7 @@ class Clock(simpy.Environment):
         except Exception:
             if event.ok or self.active_process:
                 raise
-            # SimPy raises a copy, which lacks the traceback and may not even be made.
+            # SimPy's copy of an error loses the traceback, and copying can fail. Use the original.
             failure: Any = event.value
         else:
             return
@@ -162,7 +162,7 @@ class Clock(simpy.Environment):
             self.advance()
 
     def follow(self, steps: Steps, then: Callback) -> None:
-        """Run some steps, and `then` a function. A Process would take two more events."""
+        """Run some steps, and `then` a function. This is quicker than a SimPy Process."""
 
         def resume(_: object) -> None:
             if event := next(steps, None):
@@ -198,7 +198,7 @@ class UserProcess(simpy.Process):
 
 
 def _only_events(steps: Steps) -> Steps:
-    """The same steps, checked. SimPy's own error for a bad yield quotes our code, not theirs."""
+    """Refuse a yield that is no event, since SimPy's error would not name the user's mistake."""
     resume: Callable[[Any], object] = steps.send
     value = None
     while True:
@@ -225,7 +225,7 @@ class UserEvent(simpy.Event):
     """An event that belongs to a `user`, although the medium triggers it."""
 
     def __init__(self, clock: Clock, user: int) -> None:
-        self.env, self.callbacks = clock, []  # As in simpy.Timeout, this saves a call.
+        self.env, self.callbacks = clock, []  # Skipping Event.__init__ is quicker.
         self.user = user
 
 

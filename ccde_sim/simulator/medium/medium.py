@@ -25,7 +25,7 @@ class Medium:
 
     Attributes:
         alive: By user, whether it still takes part: it has charge, and has not left.
-        deaths: How many users do not.
+        deaths: How many users have run out of charge or left.
         limit_ns: When the run must stop.
         first_leave_ns: When the first user leaves.
         has_duty_cycles: Whether some user may send for only a share of the time.
@@ -57,9 +57,7 @@ class Medium:
         self.alive = np.ones(len(self.nodes), bool)
         self.deaths = 0
         self.joules_per_byte = float(options.joules_per_byte)
-        self.limit_ns = math.inf
-        if options.max_time_s is not None:
-            self.limit_ns = to_ns(options.max_time_s)
+        self.limit_ns = math.inf if options.max_time_s is None else to_ns(options.max_time_s)
         self.on_stop: Callable[[int], None] | None = None
         self.on_delivery: Callable[[Message, list[int], dict[int, int]], None] | None = None
         window_ns = exchange.duty_window_ns

@@ -27,7 +27,7 @@ class Message:
         seed: The seed of a random combination.
         to: The one user that it is addressed to, if any.
         content: The coded chunks for the receivers' decoders.
-        body, batch, note: The message as bytes, if it has that form, and what those name.
+        body, batch, note: Under a protocol: its bytes, and the batch and note read from them.
         dropped, reliable: Whether all links lose it, or none does.
         frames, air_bytes: The frames that began, and their bytes with the radio's headers.
         start_ns, end_ns: When its first frame began, and its last one ended.

@@ -17,8 +17,8 @@ class Node:
     """Its `receiver` decides the fate of each frame, and its `access` when it may send one.
 
     Attributes:
-        pause_began_ns, overheard_ns: For `end_pause`: when the user was last needed, and for how
-            long it would have been receiving since.
+        pause_began_ns, overheard_ns: When a scheme last needed the user, and for how long frames
+            have reached it since. A pause too short for a sleep is charged from these.
     """
 
     def __init__(
@@ -52,7 +52,7 @@ class Node:
             self._sense(now_ns)
 
     def frame_ends(self, message: Message, now_ns: int) -> None:
-        """That frame has passed."""
+        """Another user's frame has ended."""
         was_busy = self.receiver.busy
         self.receiver.frame_ends(message, now_ns)
         if self.receiver.busy != was_busy:
@@ -103,17 +103,15 @@ class Node:
             self._update_state(self._clock.now_ns)
 
     def end_pause(self, now_ns: int) -> None:
-        """The user is needed again, so it is now known whether its pause was worth a sleep."""
+        """Charge for a pause. Only at its end is it known whether it was worth a sleep."""
         pause_ns = now_ns - self.pause_began_ns
         overheard_ns, self.overheard_ns = self.overheard_ns, 0
         self.pause_began_ns = now_ns
         self._watched_power = 0.0  # Settling the pause draws charge that the alarm did not foresee.
-        if (
-            pause_ns
-            and self.alive
-            and not self.battery.settle_pause(pause_ns, overheard_ns, now_ns)
-        ):
-            self.die()
+        if pause_ns and self.alive:
+            paid = self.battery.settle_pause(pause_ns, overheard_ns, now_ns)
+            if not paid:
+                self.die()
 
     def compute(self, joules: float) -> bool:
         """Pay for encoding or decoding. Returns False if the battery empties first."""

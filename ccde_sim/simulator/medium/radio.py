@@ -235,7 +235,7 @@ class Radio:
         if payload_bytes not in self._timings:
             sizes = self.frame_sizes(payload_bytes)
             gaps = len(sizes) * self.gap_ns + (len(sizes) - 1) * self.repeat_ns
-            air = sum(count * self._frame_ns(size) for size, count in Counter(sizes).items())
+            air = sum(count * self.frame_ns(size) for size, count in Counter(sizes).items())
             self._timings[payload_bytes] = Timing(len(sizes), gaps, air)
         return self._timings[payload_bytes]
 
@@ -246,15 +246,12 @@ class Radio:
     def frame_ns(self, payload_bytes: int) -> int:
         """The time on the air of one frame with so many `payload_bytes`."""
         if payload_bytes not in self._frame_times:
-            self._frame_times[payload_bytes] = self._frame_ns(payload_bytes)
+            bits = 8 * (self.header_bytes + payload_bytes) + self.tail_bits - self.preamble_bits
+            symbol_ns = _ns(self.symbol_us) or 1  # Without symbols, round up to a nanosecond.
+            symbol_bits = self.symbol_bits or Fraction(int(self.bit_rate) * symbol_ns, 10**9)
+            symbols = math.ceil(Fraction(max(bits, 0), symbol_bits))
+            self._frame_times[payload_bytes] = _ns(self.preamble_us) + symbols * symbol_ns
         return self._frame_times[payload_bytes]
-
-    def _frame_ns(self, payload_bytes: int) -> int:
-        bits = 8 * (self.header_bytes + payload_bytes) + self.tail_bits - self.preamble_bits
-        symbol_ns = _ns(self.symbol_us) or 1  # Without symbols, round up to a nanosecond.
-        symbol_bits = self.symbol_bits or Fraction(int(self.bit_rate) * symbol_ns, 10**9)
-        symbols = math.ceil(Fraction(max(bits, 0), symbol_bits))
-        return _ns(self.preamble_us) + symbols * symbol_ns
 
 
 def _pieces(size: int, limit: int | None) -> list[int]:

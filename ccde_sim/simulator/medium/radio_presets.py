@@ -6,7 +6,7 @@ docs/radios.md has the sources.
 from fractions import Fraction
 from typing import Any
 
-# The figures that a table leaves out, if it names no preset.
+# A user's table of figures starts from these, unless it names a preset.
 DEFAULT_FIGURES: dict[str, Any] = {
     "transmit_ma": 380,
     "receive_ma": 313,

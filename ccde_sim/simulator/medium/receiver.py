@@ -33,7 +33,7 @@ class Receiver:
         """Spoil the new frame or those on the air, as far as they harm each other."""
 
     def frame_ends(self, message: Message, now_ns: int) -> None:
-        """That frame has passed."""
+        """Another user's frame has ended."""
         self.on_air.remove(message)
         self.busy = bool(self.on_air)
 

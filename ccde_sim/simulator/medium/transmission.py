@@ -19,10 +19,8 @@ Pause: TypeAlias = Callable[[int], Steps]
 class Transmission:
     """Each frame waits for its turn, and then occupies every user in range while it lasts.
 
-    The way is `next_frame`, the sender's `Access.contend`, `_begin_frame` and `_end_frame`. That
-    goes back to `next_frame`, or after the last frame on to `_finish` and `_deliver`.
-
-    `Medium.send` describes the arguments.
+    A frame goes through `next_frame`, `Access.contend`, `_begin_frame` and `_end_frame`. After
+    the last come `_finish` and `_deliver`. `Medium.send` describes the arguments.
     """
 
     def __init__(

@@ -213,7 +213,7 @@ class Run:
         position = self.source.positions([user])[0]
         if self._tally.rank_deficit[position]:
             return None
-        # Bytes that were compared with the file and found equal are not kept twice.
+        # To save memory, a user's bytes are kept only where they differ from the file.
         packets = self._exchange.file.copy()
         for record in self._exchange.records:
             if position in record.garbled:
@@ -289,13 +289,12 @@ class Run:
     def describe(self) -> str:
         """How the run ended, and who lacks how much."""
         exchange = self._exchange
+        cut_off = _NO_PROGRESS if exchange.stopped_by == "no-progress" else "max_time_s was reached"
         reason = _REASONS[self.outcome].format(
             limit=exchange.settings.options.max_rounds,
             rounds="repair rounds" if self.code else "useless rounds in a row",
             runner="protocol" if self.protocol else "scheme",
-            cut_off=_NO_PROGRESS
-            if exchange.stopped_by == "no-progress"
-            else "max_time_s was reached",
+            cut_off=cut_off,
         )
         if self.omniscient and not exchange.settings.wants.all():
             reason += ", helpers aside"

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def _in_order_of_start(tally: Tally) -> np.ndarray:
-    """The log has messages in the order of their ends."""
+    """The log is ordered by when messages end, but tables by when they start."""
     return tally.of_messages("start_ns").argsort(kind="stable")
 
 
@@ -72,7 +72,7 @@ def frames(exchange: Exchange, tally: Tally, by_protocol: bool) -> "pd.DataFrame
     rows = np.arange(len(order))
     # Under a scheme with no duty cycle, a message's frames follow closely, and count as one.
     if len(rows) and (by_protocol or min(exchange.duty_cycles) < 1):
-        rows, starts_ns, ends_ns = _transmissions(exchange, senders, starts_ns, ends_ns)
+        rows, starts_ns, ends_ns = _transmissions(exchange, senders, starts_ns)
     table = pd.DataFrame(
         {
             "message": rows,
@@ -85,9 +85,9 @@ def frames(exchange: Exchange, tally: Tally, by_protocol: bool) -> "pd.DataFrame
 
 
 def _transmissions(
-    exchange: Exchange, senders: np.ndarray, starts_ns: np.ndarray, ends_ns: np.ndarray
+    exchange: Exchange, senders: np.ndarray, starts_ns: np.ndarray
 ) -> tuple[np.ndarray, ...]:
-    """For each time that a radio transmitted: which of these messages, its start and its end."""
+    """Each frame's message, start and end. The log has no frames, so the batteries tell."""
     parts = []
     for user in np.unique(senders):
         edges_ns, states = exchange.batteries[user].intervals()
@@ -96,9 +96,7 @@ def _transmissions(
         from_ns, until_ns = edges_ns[sending], next_ns[sending]
         own = np.flatnonzero(senders == user)
         rows = own[np.maximum(0, starts_ns[own].searchsorted(from_ns, "right") - 1)]
-        # A message that the end of the run cut short may not be in the log.
-        logged = from_ns < ends_ns[rows]
-        parts.append((rows[logged], from_ns[logged], until_ns[logged]))
+        parts.append((rows, from_ns, until_ns))
     return tuple(map(np.concatenate, zip(*parts)))
 
 

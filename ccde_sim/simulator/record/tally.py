@@ -11,8 +11,6 @@ from ccde_sim.simulator.medium.radio import RECEIVE, SLEEP, TRANSMIT, WAIT, WAKE
 from ccde_sim.simulator.record.log import KINDS, Receptions
 from ccde_sim.simulator.setup.exchange import Exchange
 
-_KIND_NUMBERS = {kind: number for number, kind in enumerate(KINDS)}
-
 
 class Tally:
     """Each sum is made when it is first asked for, since a sweep needs only a few."""
@@ -36,7 +34,7 @@ class Tally:
 
     @cached_property
     def _kinds(self) -> np.ndarray:
-        return np.array([_KIND_NUMBERS[message.kind] for message in self._log.messages], np.int64)
+        return np.array([KINDS.index(message.kind) for message in self._log.messages], np.int64)
 
     def _is_kind(self, *kinds: str) -> np.ndarray:
         return np.array([kind in kinds for kind in KINDS])[self._kinds]
@@ -111,7 +109,7 @@ class Tally:
             "repair_chunks_sent": totals["repair_chunks_sent"],
             "repair_frames_sent": self._sent("frames", "repair"),
             "repair_frames_received": self._frames_received("repair"),
-            **totals,  # The others, in their order.
+            **totals,  # Keys that are listed above keep their places.
             "helper": ~self._wants,
             "left": exchange.left.copy(),
             "over_cap": self.over_cap(),
@@ -185,7 +183,7 @@ class Tally:
         return np.nan if (self._decoded_at < 0).any() else 0.0
 
     def mean_delays_s(self) -> np.ndarray:
-        """The same by user. It is NaN for one that decoded nothing."""
+        """Each user's mean delay, or NaN if it decoded nothing."""
         counts, total_s = self._delays
         return total_s / np.where(counts, counts, np.nan)
 
