@@ -97,7 +97,10 @@ class _Timeout(Timer):
     def __init__(self, clock: Clock, delay_ns: int, user: int, request: _Request) -> None:
         super().__init__(clock, delay_ns, user=user)
         self._request = request
-        self.callbacks.append(lambda _: request.succeed(None))
+        self.callbacks.append(self._answer)
+
+    def _answer(self, _: simpy.Event) -> None:
+        self._request.succeed(None)
 
     def is_awaited(self) -> bool:
         return bool(self.callbacks and self._request.callbacks)
