@@ -20,7 +20,7 @@ def test_later_names_do_not_disturb_an_old_folder(name, monkeypatch):
     before = ccde.load_results(DATA / name)
     tables = before.trials, before.summary
     for metric in ("later", "most_sent"):  # The second is a user's own in one folder.
-        later = metrics.Metric(lambda region: 1, "Later", revision=3)
+        later = metrics.Metric(lambda region: 1, "Later")
         monkeypatch.setitem(metrics.METRICS, metric, later)
     monkeypatch.setitem(policies.POLICIES, "small", policies.POLICIES["greedy"])
     after = ccde.load_results(DATA / name)
@@ -29,9 +29,23 @@ def test_later_names_do_not_disturb_an_old_folder(name, monkeypatch):
 
 
 def test_a_users_metric_keeps_a_name_that_is_built_in_later(tmp_path, monkeypatch):
-    monkeypatch.setitem(metrics.METRICS, "slots", metrics.Metric(lambda region: 1, "", revision=3))
+    monkeypatch.setitem(metrics.METRICS, "slots", metrics.Metric(lambda region: 1, ""))
     results = ccde.sweep(TINY, tmp_path, metrics=[{"slots": lambda region: 7}], report=False)
     assert results.trials.slots.tolist() == [7, 7]
+
+
+def test_a_stored_sweep_continues_beside_a_new_metric(tmp_path, monkeypatch):
+    before = ccde.sweep(TINY, tmp_path, report=False).trials
+    monkeypatch.setitem(metrics.METRICS, "later", metrics.Metric(lambda region: 7, "Later"))
+    stored = ccde.load_results(tmp_path).trials
+    assert_frame_equal(stored.drop(columns="later"), before)
+    assert stored.later.isna().all()
+
+    results = ccde.sweep(TINY | {"trials": 5}, tmp_path)
+    assert_frame_equal(results.trials.drop(columns="later").head(2), before)
+    assert results.trials.later.fillna(0).tolist() == [0, 0, 7, 7, 7]
+    assert results.summary.query("metric == 'later'")[["n", "mean"]].values.tolist() == [[3, 7]]
+    assert_frame_equal(ccde.load_results(tmp_path).trials, results.trials)
 
 
 @pytest.mark.parametrize("name", OLD)

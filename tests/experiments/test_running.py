@@ -124,28 +124,6 @@ def test_how_many_workers_a_sweep_asks_for(tmp_path, monkeypatch):
         ccde.sweep(TINY, tmp_path, executor=3)
 
 
-@pytest.mark.parametrize(
-    ("packets", "packet_bytes", "groups"),
-    [(512, 1024, [25, 1]), (513, 16, [1] * 26), (512, 1025, [1] * 26)],
-)
-def test_only_small_trials_run_in_lockstep(tmp_path, monkeypatch, packets, packet_bytes, groups):
-    found = []
-    monkeypatch.setattr(task, "measure", lambda trials, policy: found.append(len(trials)) or [])
-    source, coding = {"users": 4, "packets": packets}, {"packet_bytes": packet_bytes}
-    store = store_of(tmp_path, simulate=True, source=source, coding=coding)
-    task.run_task(store.task(store.scenario.points[0], range(26), ("greedy",)))
-    assert found == groups
-
-
-def test_lockstep_changes_no_row(tmp_path, monkeypatch):
-    drawn = {"source": {"users": 3, "packets": 6}, "network": {"loss": 0.2}, "simulate": True}
-    store = store_of(tmp_path, **drawn)
-    job = store.task(store.scenario.points[0], range(4), store.scenario.policies)
-    together = task.run_task(job)
-    monkeypatch.setattr(task, "_LOCKSTEP_TRIALS", 1)
-    assert task.run_task(job) == together
-
-
 @pytest.mark.parametrize(("points", "measured"), [(3, 3 * 4), (10, 8 * 4)])
 def test_an_estimate_scales_up_what_it_timed(monkeypatch, points, measured):
     module = importlib.import_module("ccde_sim.experiments.estimate")

@@ -20,8 +20,7 @@ def trial(number=0, **document):
 
 
 def last_step(policy="lex-optimal", simulate=False, number=0, **document):
-    *_, step = trial(number, **document).stages(policy, simulate)
-    return step
+    return trial(number, **document).step(policy, simulate)
 
 
 def test_a_charge_in_packets_is_the_energy_of_sending_them():
@@ -33,8 +32,8 @@ def test_a_charge_in_packets_is_the_energy_of_sending_them():
 
 def test_charges_spread_evenly_around_the_given_one():
     network = {"battery_j": 10, "battery_spread": 0.2}
-    draws = trial(source={"users": 300, "packets": 2}, network=network)
-    charges = np.array(next(draws.stages("greedy", False)).instance.battery_j, float)
+    step = last_step("greedy", source={"users": 300, "packets": 2}, network=network)
+    charges = np.array(step.instance.battery_j, float)
     assert 8 < charges.min() < 8.1 and 11.9 < charges.max() < 12
 
 
@@ -116,11 +115,12 @@ def test_mere_entropies_get_no_plan():
 
 
 def test_a_failure_keeps_what_came_before(monkeypatch):
-    cut_off = last_step(network={"links": "line", "link_loss": 1})
+    with pytest.warns(ccde.InputWarning, match="dead-link"):
+        cut_off = last_step(network={"links": "line", "link_loss": 1})
     assert (cut_off.failure, cut_off.region) == ("dead-link", None)
     ready = trial()
     monkeypatch.setenv("CCDE_MEMORY_GB", "1e-9")
-    *_, large = ready.stages("greedy", True)
+    large = ready.step("greedy", True)
     assert large.failure == "too-large" and large.allocation and not large.run
 
 

@@ -4,18 +4,16 @@ import warnings
 from pathlib import Path
 
 import pytest
-from ccde_sim.simulator.circumstances import CIRCUMSTANCES, judged, warn_of_idle_options
 
 import ccde_sim as ccde
 from ccde_sim.cli.flags import _DECLARED, Flags
 from ccde_sim.cli.idle_flags import warn_of_idle_flags
+from ccde_sim.description import CIRCUMSTANCES
 from ccde_sim.experiments.rows import measure
 from ccde_sim.experiments.trial import Trial
-from ccde_sim.links.channel import Channel
 from ccde_sim.protocols.catalogue import PROTOCOLS
 from ccde_sim.scenario.keys import KEYS
 from ccde_sim.scenario.policies import POLICIES
-from ccde_sim.simulator.setup.options import Options
 
 SMALL = {"policies": ["lex-optimal"], "source": {"users": 3, "packets": 4}}
 LINE = {"links": "line", "link_loss": 0.1}
@@ -102,10 +100,8 @@ def test_a_sweep_and_a_dry_run_warn_once(command, tmp_path):
     ],
 )
 def test_options_of_simulate(coded, options, expected):
-    arguments = (Options(**options), Channel(3, None, options.get("loss", 0), None), coded)
-    assert idle(warn_of_idle_options, *arguments) == expected
-    with judged():
-        assert idle(warn_of_idle_options, *arguments) == []
+    given = ccde.lex_optimal(ccde.RateRegion(PAPER)) if coded else "guided"
+    assert idle(ccde.simulate, given, source=PAPER, seed=0, **options) == expected
 
 
 @pytest.mark.parametrize(
@@ -121,8 +117,8 @@ def test_options_of_simulate(coded, options, expected):
     ],
 )
 def test_flags(policy, typed, simulate, expected):
-    flags = Flags(_DECLARED, typed)
-    assert idle(warn_of_idle_flags, flags, [policy], ccde.Instance(PAPER), simulate) == expected
+    arguments = (Flags(_DECLARED, typed), [policy], ccde.Instance(PAPER), ccde.RateRegion(PAPER))
+    assert idle(warn_of_idle_flags, *arguments, simulate) == expected
 
 
 def test_every_need_is_a_circumstance():
@@ -136,7 +132,7 @@ def test_every_need_is_a_circumstance():
 def test_a_key_that_is_called_idle_changes_no_row(policy, network):
     def rows(document):
         scenario = ccde.load_scenario(document)
-        return measure([Trial(scenario, scenario.points[0], 0)], policy)
+        return measure(Trial(scenario, scenario.points[0], 0), policy)
 
     plain = {"policies": [policy], "source": {"users": 4, "packets": 7}, "network": network}
     expected = rows(plain)
