@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 from functools import partial
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 import pytest
@@ -60,8 +60,8 @@ def test_keys_replace_what_an_instance_holds():
 
 def test_instances_are_taken_in_turn():
     files = {"instance": ["paper", "sensors"]}
-    sizes = [len(last_step(source=files, number=n).instance.source.users) for n in range(3)]
-    assert sizes == [3, 4, 3]
+    steps = [last_step(source=files, trials=2, number=number) for number in range(3)]
+    assert [len(step.instance.source.users) for step in steps] == [3, 4, 3]
 
 
 @pytest.mark.parametrize("key", ["links", "loss"])
@@ -143,7 +143,7 @@ def test_a_functions_default_charge_stays_until_a_key_or_a_lifetime_sets_it():
 
     last_step("policy", policies=[policy])
     last_step("policy", policies=[policy], network={"battery_spread": 0.1})
-    list(trial(policies=[policy], network={"max_exchanges": 2}).life("policy"))
+    list(islice(trial(policies=[policy]).life("policy"), 2))
     assert seen == [False, True, False, True]
 
 
