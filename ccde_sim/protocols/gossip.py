@@ -4,12 +4,13 @@ This is the algebraic gossip of Deb, Médard and Choute (IEEE Transactions on In
 52(6), 2006). There, each node calls one random partner in each step. Here a device broadcasts after
 a random pause, and notes its own rank deficit in each message, so that its neighbours can stop.
 It skips most of its turns if those that ask know as much as it does, are behind weak links, or
-have probably been sent enough.
+have probably been sent enough. Its notes also say how many users it hears, so that neighbours that
+are hidden from each other leave it room, and its bare notes say who has finished.
 It learns only its neighbours' ranks, and nothing of which combinations they have.
 """
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Generator
 from typing import Any
 
@@ -17,6 +18,7 @@ import numpy as np
 import simpy
 
 from ccde_sim.protocols.catalogue import protocol
+from ccde_sim.protocols.finished import Finished
 from ccde_sim.protocols.neighbours import Need, Neighbours, Patience, Request
 from ccde_sim.protocols.notes import pack_numbers, unpack_numbers
 from ccde_sim.protocols.rules import cap_up_to, lasting_links
@@ -30,11 +32,16 @@ _STARVED = 50
 _HUNGRY = 15
 # Others send in vain until they hear that a batch is complete, so that note waits only this share
 # of a pause.
-_PROMPT = 0.3
+_PROMPT = 0.1
+# For each packet that a neighbour probably lacks, about so many senders serve it in a pause. More
+# would send much in vain before its next note.
+_SENDERS_A_PACKET = 1.5
+# An overheard message also stands for those that the link has lost, up to 1 / this in all.
+_LEAST_HEARD = 0.5
 # The chance to serve a neighbour that knows as much, and so may gain nothing. It is divided by the
 # number that ask, since each of them may take the same chance.
 _UNSURE = 0.2
-# A device says so many times that it needs no more, since a note may be lost.
+# A device says up to so many times that it needs no more, since a note may be lost.
 _LAST_NOTES = 3
 # With no news, a device asks one pause later after every so many tries. The longest wait is half
 # the time in which its request would lapse.
@@ -81,20 +88,24 @@ class _Node:
 
     Attributes:
         turn_s: The time of its next turn, or infinity if it has nothing to do or has given up.
-        prompt_s: When it will say that it has completed a batch, or infinity.
+        prompt_s: When it will say that a batch needs no more data, or infinity.
     """
 
     def __init__(self, me: Device, rng: np.random.Generator, pace: float) -> None:
         self._me, self._rng = me, rng
         self._patience = Patience(me, pace)
         self._neighbours = Neighbours(me, pace, _LAPSE, self._patience.wait)
+        self._finished = Finished(me)
         self._batches = me.batches
         links = lasting_links(me)
         self._delivery = np.ones(me.user_count) if links is None else links
         # The data messages sent or heard, by batch; and that count at each neighbour's last note.
-        self._traffic: Counter[int] = Counter()
-        self._traffic_at_note: dict[int, int] = {}
+        self._traffic: defaultdict[int, float] = defaultdict(float)
+        self._traffic_at_note: dict[int, float] = {}
+        # By user: when its last data came.
+        self._data_heard_s: dict[int, float] = {}
         self._unasked_sent = 0
+        self._needless = 0
         # Neighbours that know of this device would serve it unasked if it never spoke.
         self._last_notes_left = _LAST_NOTES if self._neighbours.unheard else 0
         self._told = Need()
@@ -103,22 +114,37 @@ class _Node:
         self.prompt_s = math.inf
 
     def hear(self, message: Received) -> None:
-        numbers, unasked_for = unpack_numbers(message.note, len(Need._fields))
+        (*numbers, crowd), rest = unpack_numbers(message.note, len(Need._fields) + 1)
         need = Need(*numbers)
-        if unasked_for == pack_numbers([self._me.position]):
+        if message.batch is None:
+            if self._finished.hear(rest):
+                # The word has got through, and others are passing it on.
+                self._last_notes_left = 0
+            self._neighbours.forget(self._finished)
+        elif rest == pack_numbers([self._me.position]):
             # The sender has missed all of this device's notes. One more may stop it.
             self._last_notes_left = max(1, self._last_notes_left)
         self._neighbours.hear(message.sender, need)
+        self._neighbours.hear_crowd(crowd)
         self._patience.hear_need(message.sender, need)
         if message.batch is not None:
             self._patience.hear_data(message.sender, message.batch, message.innovative)
-            self._traffic[message.batch] += 1
+            self._traffic[message.batch] += 1 / max(_LEAST_HEARD, self._delivery[message.sender])
+            self._data_heard_s[message.sender] = self._me.time_s
         self._traffic_at_note[message.sender] = self._traffic[need.batch]
         if self.turn_s == math.inf and not self._patience.is_over:
             self.turn_s = self._after_pause()
         completed = self._told.deficit and not self._me.lacking_in(self._told.batch)
-        if completed and self.prompt_s == math.inf:
+        if (self._objects_to(message) or completed) and self.prompt_s == math.inf:
             self.prompt_s = self._after_pause(_PROMPT)
+
+    def _objects_to(self, message: Received) -> bool:
+        """Count data that nobody seems to need, and say whether to tell its sender so."""
+        if message.batch is None or self._me.lacking or self._neighbours.requests():
+            return False
+        self._needless += 1
+        # It objects to the 1st, 2nd, 4th and so on, since they may be for a user out of earshot.
+        return self._needless.bit_count() == 1
 
     def take_turn(self) -> simpy.Event | None:
         self._neighbours.end_pause()
@@ -160,7 +186,7 @@ class _Node:
             self.turn_s = self._neighbours.once_ready_s(self._rng.exponential())
 
     def speak(self) -> simpy.Event:
-        return self._me.say(self._note())
+        return self._me.say(self._note() + self._finished.pack())
 
     def _after_pause(self, share: float = 1) -> float:
         return self._me.time_s + self._rng.exponential(share * self._neighbours.pause_s)
@@ -172,7 +198,7 @@ class _Node:
         self._silent_turns = 0
         self._patience.wait.count_try()
         self.prompt_s = math.inf
-        return pack_numbers(need)
+        return pack_numbers([*need, self._neighbours.crowd])
 
     def _one_way_links(self) -> dict[int, float]:
         """The delivery of each good link from whose far end nothing has come."""
@@ -187,16 +213,22 @@ class _Node:
         owed = 2 * me.packet_count + _UNASKED_EXTRA * len(self._batches)
         return self._unasked_sent * min(one_way.values()) < owed
 
+    def _count_senders(self) -> int:
+        """This device, and those whose data it has heard within a pause."""
+        oldest_s = self._me.time_s - self._neighbours.pause_s
+        return 1 + sum(heard_s >= oldest_s for heard_s in self._data_heard_s.values())
+
     def _chances(self) -> list[tuple[int, float]]:
         """The batch and the chance of each request in whose batch this device knows something."""
         requests = self._neighbours.requests_by_user()
+        senders = self._count_senders()
         return [
-            (request.need.batch, self._chance(user, request, len(requests)))
+            (request.need.batch, self._chance(user, request, len(requests), senders))
             for user, request in requests.items()
             if self._me.lacking_in(request.need.batch) < len(self._batches[request.need.batch])
         ]
 
-    def _chance(self, user: int, request: Request, asking: int) -> float:
+    def _chance(self, user: int, request: Request, asking: int, senders: int) -> float:
         """The chance that this device serves a request in one turn."""
         me, (batch, deficit, _) = self._me, request.need
         own_deficit = me.lacking_in(batch)
@@ -217,4 +249,5 @@ class _Node:
         if likely_deficit <= 0:
             return 0
         weight = self._neighbours.link_weight(user)
+        weight *= min(1, _SENDERS_A_PACKET * math.ceil(likely_deficit) / senders)
         return weight if own_deficit < likely_deficit else weight * _UNSURE / asking

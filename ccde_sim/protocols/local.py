@@ -5,8 +5,8 @@ The feedback is that of CCACK (Koutsonikolas, Wang and Hu, IEEE/ACM Transactions
 destination, with credits for rate control. Here all devices are sources and destinations, a check
 goes out only after a useless message or a stall, and senders compare gains as `guided` does.
 
-Devices take turns by position, so that hidden terminals seldom collide. That assumes clocks that
-agree to within a fraction of a message. A device is served only by neighbours that can hear it.
+Devices take turns by position, so that hidden terminals seldom collide. That works best with clocks
+that agree to within a fraction of a message. A device is served only by neighbours that hear it.
 
 A message's gain is the sum, over the neighbours to which it is new, of delivery × deficit / the
 largest deficit. Under any policy, a device's allowance is its share plus a tenth of the largest,
@@ -21,6 +21,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ccde_sim.protocols.catalogue import protocol
+from ccde_sim.protocols.finished import Finished
 from ccde_sim.protocols.notes import pack_numbers, unpack_numbers
 from ccde_sim.protocols.rules import cap_up_to, collects_file, first_incomplete, lasting_links
 from ccde_sim.protocols.timing import Wait, rest_s, window_s
@@ -35,8 +36,14 @@ _TURN = 1.15
 _SPACING = 4
 # A spare turn starts so many slots late, so that carrier sense lets the turn's owner go first.
 _DEFERENCE = 0.1
+# After so many requests in vain, its own or a neighbour's, a device sends at random times. Where
+# clocks differ, the turns of two hidden terminals may overlap in every round.
+_OUT_OF_TURN = 4
 # After so many rounds of silence, a neighbour may have left.
 _LAPSE = 60
+# A note is served for so many rounds, and longer over a good link or after requests in vain. Over a
+# weak link, the note that says "enough" would seldom arrive.
+_LEAST_SERVICE = 1
 # Without measured links, a neighbour that was heard is taken to receive this share.
 _GUESSED_DELIVERY = 0.7
 # With each note, what a neighbour gained earlier counts for this much, since the senders change.
@@ -83,7 +90,9 @@ _USELESS = 2
 
 
 class _Note(NamedTuple):
-    """What each message says of its sender. A check of its batch may follow.
+    """What each message says of its sender.
+
+    A check of its batch may follow. If it asks for nothing, the users that have finished may.
 
     Attributes:
         batch: The batch that it asks for.
@@ -136,6 +145,11 @@ class _Neighbour:
         """How many innovative messages this device has for it."""
         return self.deficit - self.joint_deficit
 
+    @property
+    def rounds_to_serve(self) -> float:
+        """For how long its note is served. If it still lacks something then, it asks again."""
+        return _LEAST_SERVICE + self.note.requests + self.delivery * self.note.deficit
+
 
 @protocol
 def local(me: Device, rng: np.random.Generator, pace: float = 1) -> Generator[Any, Any, None]:
@@ -153,8 +167,9 @@ def local(me: Device, rng: np.random.Generator, pace: float = 1) -> Generator[An
     rested_round_s = round_s + pace * rest_s(me)
     # Within a window's allowance, no rest comes between two messages.
     quickest_round_s = round_s if window_s(me) else rested_round_s
-    beliefs = _Beliefs(me, rested_round_s, quickest_round_s)
-    voice = _Voice(me, rng, Wait(me, pace), rested_round_s, quickest_round_s)
+    finished = Finished(me)
+    beliefs = _Beliefs(me, finished, rested_round_s, quickest_round_s)
+    voice = _Voice(me, rng, finished, Wait(me, pace), rested_round_s, quickest_round_s)
     # In the first round, devices only say what they hold.
     data_from_s = me.time_s + round_s
     has_sent = False
@@ -165,6 +180,8 @@ def local(me: Device, rng: np.random.Generator, pace: float = 1) -> Generator[An
     while True:
         ready_s = me.time_s + me.ready_in_s
         turn_at_s = ready_s + (me.position * turn_s - ready_s) % round_s
+        if max(voice.requests, beliefs.most_requests()) >= _OUT_OF_TURN:
+            turn_at_s = ready_s + rng.uniform(0, 2 * round_s)
         spare_chance = 1 / (_SPACING * beliefs.count_senders()) - 1 / me.user_count
         if has_sent and spare_chance > 0:
             spare_turn = ready_s // turn_s + rng.geometric(spare_chance)
@@ -196,8 +213,11 @@ def local(me: Device, rng: np.random.Generator, pace: float = 1) -> Generator[An
 class _Beliefs:
     """Whom a device can help, and how that compares with what its neighbours can do."""
 
-    def __init__(self, me: Device, rested_round_s: float, quickest_round_s: float) -> None:
+    def __init__(
+        self, me: Device, finished: Finished, rested_round_s: float, quickest_round_s: float
+    ) -> None:
         self._me = me
+        self._finished = finished
         self._rested_round_s = rested_round_s
         self._quickest_round_s = quickest_round_s
         self._links = lasting_links(me)
@@ -216,6 +236,9 @@ class _Beliefs:
         me = self._me
         numbers, check = unpack_numbers(message.note, len(_Note._fields))
         note = _Note(*numbers)
+        if not note.deficit:
+            self._finished.hear(check)
+            check = b""
         # What a helper gets from this device is of no use to this device.
         if note.only_for == 1 + me.position:
             note, check = _Note(level=note.level), b""
@@ -275,6 +298,10 @@ class _Beliefs:
         oldest_s = self._me.time_s - self._quickest_round_s
         return 1 + sum(heard_s >= oldest_s for heard_s in self._data_heard_s.values())
 
+    def most_requests(self) -> int:
+        """How often, at most, a neighbour that it can serve has asked in vain."""
+        return max((one.note.requests for one in self._servable()), default=0)
+
     def plain_will_do(self, batch: int) -> bool:
         """Whether a combination of its decoded packets is likely new to all its neighbours."""
         return self._plain_left.get(batch, 0) >= 1
@@ -293,7 +320,9 @@ class _Beliefs:
     def _waiting(self) -> list[_Neighbour]:
         oldest_s = self._me.time_s - _LAPSE * self._rested_round_s
         return [
-            one for one in self._neighbours.values() if one.note.deficit and one.heard_s >= oldest_s
+            one
+            for one in self._neighbours.values()
+            if one.note.deficit and one.heard_s >= oldest_s and one.position not in self._finished
         ]
 
     def own_need(self) -> _Note:
@@ -318,11 +347,14 @@ class _Beliefs:
         return _Note(batch, me.lacking_in(batch), hops, only_for)
 
     def _servable(self, about_to_send: int = 0) -> list[_Neighbour]:
-        sent = self._me.sent + about_to_send
+        sent, now_s = self._me.sent + about_to_send, self._me.time_s
         return [
             one
             for one in self._waiting()
-            if one.delivery and one.news >= _LEAST_NEWS and sent + 1 <= self._cap_for(one.note)
+            if one.delivery
+            and one.news >= _LEAST_NEWS
+            and now_s - one.heard_s <= one.rounds_to_serve * self._rested_round_s
+            and sent + 1 <= self._cap_for(one.note)
         ]
 
     def _cap_for(self, request: _Note) -> float:
@@ -379,12 +411,14 @@ class _Voice:
 
     Attributes:
         ask_at_s: When it will ask, unless it gains something first.
+        requests: How often it has asked since it last gained something.
     """
 
     def __init__(
         self,
         me: Device,
         rng: np.random.Generator,
+        finished: Finished,
         wait: Wait,
         rested_round_s: float,
         quickest_round_s: float,
@@ -393,9 +427,10 @@ class _Voice:
         self._rng = rng
         self._rested_round_s = rested_round_s
         self._quickest_round_s = quickest_round_s
+        self._finished = finished
         self._wait = wait
         self._said = _Note()
-        self._requests = 0
+        self.requests = 0
         self.ask_at_s = me.time_s
         self._useless = 0
         self._useless_allowed = _USELESS
@@ -403,7 +438,7 @@ class _Voice:
     def hear(self, message: Received, sender_progressed: bool) -> None:
         """Count a message as a gain or as useless."""
         if message.innovative:
-            self._requests = 0
+            self.requests = 0
             self._useless_allowed = _USELESS
             self._put_off_asking()
         elif message.batch is not None:
@@ -413,9 +448,9 @@ class _Voice:
 
     def _put_off_asking(self) -> None:
         # Pauses are random, so that two requests that have collided do not do so again.
-        rounds = min(_LONGEST_PAUSE, _FIRST_PAUSE + _PAUSE_GROWTH * self._requests)
+        rounds = min(_LONGEST_PAUSE, _FIRST_PAUSE + _PAUSE_GROWTH * self.requests)
         # The first requests may spend a window's allowance. The later ones must leave some of it.
-        doublings = min(self._requests, _STARVED)
+        doublings = min(self.requests, _STARVED)
         stretched_round_s = min(self._quickest_round_s * 2**doublings, self._rested_round_s)
         stretched_round_s += self._wait.extra_pause_s
         self.ask_at_s = self._me.time_s + (rounds + self._rng.random()) * stretched_round_s
@@ -438,16 +473,18 @@ class _Voice:
         stalled = self._is_stalled(need)
         with_check = need.deficit and (bare or stalled or new_need or self._useless)
         if new_need:
-            self._requests = 0
+            self.requests = 0
         elif stalled:
-            self._requests += 1
+            self.requests += 1
         if stalled:
             self._wait.count_try()
             self._put_off_asking()
         if self._useless >= self._useless_allowed:
             self._useless_allowed *= 2
         self._useless = 0
-        self._said = need._replace(requests=self._requests, level=_to_level(gain))
+        self._said = need._replace(requests=self.requests, level=_to_level(gain))
+        if bare and not need.deficit:
+            return pack_numbers(self._said) + self._finished.pack()
         check = self._me.check(need.batch) if with_check else b""
         return pack_numbers(self._said) + check
 

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from ccde_sim.protocols.finished import Finished
 from ccde_sim.protocols.rules import collects_file, first_incomplete, lasting_links
 from ccde_sim.protocols.timing import Wait, rest_s
 from ccde_sim.simulator.for_protocols.device import Device
@@ -63,13 +64,20 @@ class Neighbours:
             self._weights = (delivery / delivery.max()).clip(min=_LEAST_WEIGHT).tolist()
         self._in_range = {me.position, *self.unheard}
         self._guess = float(me.user_count) if delivery is None else 0.0
+        self._largest_crowd = 0
         self._requests: dict[int, Request] = {}
         self._batch = 0
 
     @property
+    def crowd(self) -> int:
+        """The users that are known to be in range, with this one."""
+        return len(self._in_range)
+
+    @property
     def short_pause_s(self) -> float:
         """At a pace of 1, one message time for each user in range, and for some out of range."""
-        return self._pace * self._me.slot_s * (max(len(self._in_range), self._guess) + _HIDDEN)
+        senders = max(self.crowd + _HIDDEN, self._guess + _HIDDEN, self._largest_crowd)
+        return self._pace * self._me.slot_s * senders
 
     @property
     def pause_s(self) -> float:
@@ -101,6 +109,16 @@ class Neighbours:
             if earlier and (earlier.need.batch, earlier.need.deficit) == (need.batch, need.deficit):
                 since_s = earlier.since_s
             self._requests[sender] = Request(need, now_s, since_s)
+
+    def hear_crowd(self, crowd: int) -> None:
+        """Leave room for all that a neighbour hears, since they may be hidden from this device."""
+        self._largest_crowd = max(self._largest_crowd, crowd)
+
+    def forget(self, finished: Finished) -> None:
+        """Expect nothing more of the users that have finished."""
+        for table in (self._requests, self.unheard):
+            for user in [user for user in table if user in finished]:
+                del table[user]
 
     def requests(self) -> list[Request]:
         """The requests that have not lapsed."""

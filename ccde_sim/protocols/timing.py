@@ -7,11 +7,11 @@ from ccde_sim.simulator.for_protocols.device import Device
 # A device gives up after so many tries with no news. As its pauses grow meanwhile, that takes over
 # ten thousand message times, and even a link that loses nine in ten carries dozens of them.
 _MOST_TRIES = 400
-# Where links change, a device that lacks something waits this long for a visitor.
-_LONGEST_ABSENCE_S = 3000
-# Meanwhile its pauses grow to this share of the wait, so that it asks only some hundred times.
+# Where links change, a device's pauses grow by this share of its wait for a visitor, so that it
+# asks only some hundred times an hour. They stop growing, so that a late visitor is still noticed.
 _SHARE_OF_WAIT = 1 / 500
-# With stretched pauses, using up all tries would take very long. A device then also gives up after
+_LONGEST_EXTRA_PAUSE_S = 6
+# Under a duty cycle, using up all tries would take very long. A device then also gives up after
 # so many rounds, each of a message from every user and a rest.
 _MOST_ROUNDS = 600
 
@@ -35,10 +35,8 @@ class Wait:
 
     def __init__(self, me: Device, pace: float) -> None:
         self._me = me
-        self._absence_s = _LONGEST_ABSENCE_S if me.links_change else 0
-        self._longest_silence_s = max(self._absence_s, window_s(me))
         self._longest_wait_s = math.inf
-        if me.duty_cycle < 1 or me.links_change:
+        if me.duty_cycle < 1:
             self._longest_wait_s = _MOST_ROUNDS * pace * (me.user_count * me.slot_s + rest_s(me))
         self.restart()
 
@@ -54,14 +52,14 @@ class Wait:
     @property
     def extra_pause_s(self) -> float:
         """What to add to a pause, while those that could help may be out of range."""
-        if not self._absence_s or not self._me.lacking:
+        if not self._me.links_change or not self._me.lacking:
             return 0
-        return _SHARE_OF_WAIT * min(self._me.time_s - self._since_s, self._absence_s)
+        return min(_SHARE_OF_WAIT * (self._me.time_s - self._since_s), _LONGEST_EXTRA_PAUSE_S)
 
     @property
     def is_over(self) -> bool:
         """Whether to give up. Never while a neighbour may only be away, or out of allowance."""
         waited_s = self._me.time_s - self._since_s
-        if waited_s < self._longest_silence_s:
+        if self._me.links_change or waited_s < window_s(self._me):
             return False
         return self.tries >= _MOST_TRIES or waited_s >= self._longest_wait_s

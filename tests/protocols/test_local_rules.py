@@ -2,6 +2,7 @@
 
 import pytest
 
+from ccde_sim.protocols.finished import Finished
 from ccde_sim.protocols.local import _Beliefs, _from_level, _Note, _to_level, _Voice
 from ccde_sim.protocols.notes import unpack_numbers
 from ccde_sim.protocols.timing import Wait
@@ -15,14 +16,14 @@ def noted(sender, news=None, data=None, innovative=False, **note):
 
 
 def beliefs_after(me, *messages):
-    beliefs = _Beliefs(me, 40, 10)
+    beliefs = _Beliefs(me, Finished(me), 40, 10)
     for message in messages:
         beliefs.hear(message)
     return beliefs
 
 
 def voice_of(me):
-    return _Voice(me, Draws(), Wait(me, 1), 40, 10)
+    return _Voice(me, Draws(), Finished(me), Wait(me, 1), 40, 10)
 
 
 def said(voice, need, bare=False):
@@ -103,15 +104,6 @@ def test_plain_combinations_go_until_a_neighbour_may_have_most_of_them():
         plain.append(beliefs.plain_will_do(0))
         beliefs.count_own_message(0)
     assert plain == [True, True, True, False]
-
-
-def test_senders_count_for_a_round_and_requests_for_sixty_rested_ones():
-    me = Me()
-    beliefs = beliefs_after(me, noted(1, deficit=4, data=1))
-    seen = []
-    for me.time_s in (110, 111, 2500, 2501):
-        seen.append((beliefs.count_senders(), beliefs.offer()[1]))
-    assert seen == [(2, 1), (1, 1), (1, 1), (1, 0)]
 
 
 @pytest.mark.parametrize(

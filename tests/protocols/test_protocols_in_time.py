@@ -108,10 +108,21 @@ def test_a_helper_carries_the_file_between_users_that_never_meet(name, radio, st
 
 
 @each_protocol
-def test_a_courier_that_never_comes_is_awaited_for_fifty_minutes(name):
+def test_a_courier_that_never_comes_is_awaited_for_an_hour(name):
     run = quiet(name, SEEDER, links=courier(10**6))
-    assert (run.outcome, run.quiet) == ("gave-up", True)
-    assert 3000 <= run.duration_s < 3400 and len(run.events) < 1000
+    assert (run.outcome, run.quiet) == ("time-limit", False)
+    assert 3600 <= run.duration_s < 3610 and len(run.events) < 1000
+
+
+@each_protocol
+@pytest.mark.parametrize("helpers", [[], ["b"]])
+def test_max_time_s_makes_them_wait_for_links_that_come_late(name, helpers):
+    def links(time_s):
+        return np.ones((3, 3)) if time_s < 7200 else courier(600)(time_s)
+
+    run = quiet(name, SEEDER, links=links, helpers=helpers, max_time_s=20_000)
+    assert (run.outcome, run.quiet) == ("omniscient", True)
+    assert 8400 < run.duration_s < 9000
 
 
 @pytest.mark.parametrize("name", ["gossip", "local"])

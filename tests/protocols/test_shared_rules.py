@@ -37,13 +37,11 @@ def test_a_wait_is_over_after_400_tries_and_starts_afresh_with_news():
 @pytest.mark.parametrize(
     ("device", "tries", "over_after_s"),
     [
-        ({"links_change": True}, 400, 3000),
         ({"duty_cycle": 0.25, "duty_window_s": 60}, 400, 60),
         ({"duty_cycle": 0.25}, 0, 600 * 3 * (4 * 2 + 6)),
-        ({"links_change": True}, 0, 600 * 3 * 4 * 2),
     ],
 )
-def test_a_wait_outlasts_an_absence_and_a_window_but_not_600_rounds(device, tries, over_after_s):
+def test_a_wait_outlasts_a_window_but_not_600_rounds(device, tries, over_after_s):
     me = Me(**device)
     wait = Wait(me, pace=3)
     use_up_tries(wait, tries)
