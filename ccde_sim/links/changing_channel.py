@@ -12,7 +12,8 @@ from ccde_sim.links.channel import Channel, combined
 class ChangingChannel(Channel):
     """A Channel that follows a clock. Its `loss` is the mean, as measured before the run.
 
-    A message meets the links of the instant at which its first frame starts.
+    The links at a message's first frame decide who is in range, and who loses it by chance.
+    A receiver that is out of range when a later frame starts loses the message too.
     """
 
     changes = True

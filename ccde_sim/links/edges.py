@@ -11,6 +11,7 @@ from ccde_sim.core.exact import is_list
 from ccde_sim.core.names import positions, to_name, to_names
 from ccde_sim.formats.cells import is_quantity, number
 from ccde_sim.links.matrices import Parsed, warn_if_one_way
+from ccde_sim.links.records import Record, drop_totals, require_names, split_units, warn_of_units
 from ccde_sim.links.vocabulary import (
     RECEIVER,
     SENDER,
@@ -112,16 +113,25 @@ def edge_columns(headings: Sequence[object]) -> tuple[int, int] | None:
     return (senders[0], receivers[0]) if senders and receivers else None
 
 
-def table_edges(headings: Sequence[Any], rows: Iterable[Sequence[Any]]) -> list[Edge]:
+def table_edges(headings: Sequence[Any], records: Sequence[Record]) -> list[Edge]:
     """The edges in a table whose headings `edge_columns` knows."""
     ends = edge_columns(headings)
     assert ends
     others = [column for column in range(len(headings)) if column not in ends]
-    sender, receiver = ends
-    return [
-        (row[sender], row[receiver], {headings[column]: row[column] for column in others})
-        for row in rows
-    ]
+    units, body = split_units(records, ends, others)
+    if units:
+        warn_of_units(records[0])
+    body = drop_totals(body, ends)
+    require_names(body, ends)
+    in_percent = [column for column, unit in enumerate(units) if unit in ("%", "pct", "percent")]
+    edges: list[Edge] = []
+    for _, cells in body:
+        attributes = {headings[column]: cells[column] for column in others}
+        for column in in_percent:
+            if number(str(cells[column])) is not None:
+                attributes[headings[column]] = f"{cells[column]}%"
+        edges.append((cells[ends[0]], cells[ends[1]], attributes))
+    return edges
 
 
 def tuple_edges(edges: Iterable[Sequence[Any]]) -> list[Edge]:

@@ -27,6 +27,7 @@ from ccde_sim.links.geometry import (
 from ccde_sim.links.links import Absent, Links, Values
 from ccde_sim.links.matrices import Parsed, read_matrix
 from ccde_sim.links.objects import read_object
+from ccde_sim.links.records import Record, drop_totals, require_names
 from ccde_sim.links.traces import read_trace, replay_trace, trace_header
 from ccde_sim.links.vocabulary import READING_KEYS, Reading, require_network_size, truth
 
@@ -145,7 +146,18 @@ def _read_rows(rows: list[Row], sheet: str, reading: Reading, model: dict[str, A
         )
     elif are_edges(listed := [_without_remark(row.cells) for row in rows]):
         return _read_bare_edges(listed, sheet, reading)
+    elif _are_edges_with_gaps(listed):
+        records = drop_totals([(row.number, [*row.cells, ""]) for row in rows], (0, 1))
+        require_names(records, (0, 1))
+        listed = [_without_remark(list(cells[:-1])) for _, cells in records]
+        return _read_bare_edges(listed, sheet, reading)
     return _read_table(square_table(rows, blanks_written), sheet, reading)
+
+
+def _are_edges_with_gaps(rows: list[list[str]]) -> bool:
+    """Whether rows with no header are edges between words, but for some that lack a name."""
+    full = [cells for cells in rows if len(cells) > 1 and all(cells[:2])]
+    return len(full) > 1 and are_edges(full) and not any(is_quantity(cells[1]) for cells in full)
 
 
 def _as_digit(cell: str) -> str:
@@ -159,7 +171,7 @@ def _without_remark(cells: list[str]) -> list[str]:
     return cells[:3] if has_remark else cells
 
 
-def _records(rows: list[Row]) -> list[list[str]]:
+def _records(rows: list[Row]) -> list[Record]:
     """The rows below a header, each as long as it. Words past its end are remarks."""
     width = len(rows[0].cells)
     for row in rows[1:]:
@@ -167,9 +179,7 @@ def _records(rows: list[Row]) -> list[list[str]]:
             raise InputError(
                 f"row {row.number}: there are more cells than columns; write decimals with a point"
             )
-        if row.cells[0].casefold() in ("total", "sum", "mean", "average"):
-            warn(f"row {row.number}: {shown(row.cells[0])} was read as a user; is it one?")
-    return [(row.cells + [""] * width)[:width] for row in rows[1:]]
+    return [(row.number, (row.cells + [""] * width)[:width]) for row in rows[1:]]
 
 
 def _read_bare_edges(edges: list[list[str]], sheet: str, reading: Reading) -> Parsed:

@@ -1,21 +1,28 @@
 """Links from where users stand: log-distance path loss, and log-normal shadowing."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ccde_sim.core.errors import InputError, warn
+from ccde_sim.core.errors import InputError, located, shown, warn
 from ccde_sim.core.exact import NumberLike, to_fraction, to_nonnegative, to_positive
-from ccde_sim.core.names import to_names
+from ccde_sim.core.names import to_name
 from ccde_sim.core.seeds import to_rng
 from ccde_sim.formats.cells import number
 from ccde_sim.links.matrices import Parsed
+from ccde_sim.links.records import Record, drop_totals, require_names, split_units, warn_of_units
 from ccde_sim.links.vocabulary import plain, require_network_size
 
 POSITION_KEYS = ("link_range", "path_loss_exponent", "shadowing_db")
-_NAME_HEADINGS = ("node", "name", "user", "id", "nodeid")
+_NAME_HEADINGS = ("node", "name", "user", "id", "nodeid", "userid", "vehicle", "vehicleid")
+_TIME_HEADING = re.compile(
+    "(sim|simulation|elapsed|unix|gps|utc)?"
+    "(t|ts|time|times|timestamp|timestep|date|datetime|step|frame|tick|epoch|slot|sec|seconds?)"
+    "(in)?([mnuμ]?s|sec|(milli)?seconds|min|minutes|h|hours|utc|id|no|index)?"
+)
 # A link goes from 27% to 73% delivery over twice this margin.
 _TRANSITION_DB = 2.0
 # A link that delivers less than this is no link.
@@ -83,22 +90,22 @@ def are_positions(headings: Sequence[object], rows: Sequence[Sequence[Any]]) -> 
 
 def read_positions(
     headings: Sequence[object],
-    rows: Sequence[Sequence[Any]],
+    records: Sequence[Record],
     link_range: NumberLike | None = None,
     path_loss_exponent: NumberLike = 3,
     shadowing_db: NumberLike = 0,
 ) -> Parsed:
     """A row for each user. Its name is in the first column, or in one of text."""
-    require_network_size(len(rows))
     axes = position_columns(headings) or []
-    others = [column for column in range(len(headings)) if column not in axes]
-    named = [c for c in others if plain(headings[c]) in _NAME_HEADINGS]
-    # A later column of numbers, such as a charge, holds no names.
-    named += [c for c in others if c == 0 or any(number(str(row[c])) is None for row in rows)]
-    users = to_names([row[named[0]] for row in rows], "user") if named else None
-    places = np.array(
-        [[float(to_fraction(row[a], str(headings[a]))) for a in axes] for row in rows]
-    )
+    headed = [c for c, heading in enumerate(headings) if plain(heading) in _NAME_HEADINGS]
+    records = drop_totals(_without_units(records, axes), headed[:1])
+    require_network_size(len(records))
+    column = _name_column(headings, records, axes, headed)
+    users = None if column is None else _names(records, column)
+    places = np.empty((len(records), len(axes)))
+    for place, (row, cells) in zip(places, records):
+        with located(f"row {row}"):
+            place[:] = [float(to_fraction(cells[a], str(headings[a]))) for a in axes]
     distance = distances(places)
     if link_range is None:
         link_range = _connecting_range(places, distance)
@@ -114,6 +121,59 @@ def read_positions(
         to_rng(0),
     )
     return Parsed(1 - delivery, users, "positions", places[:, :2])
+
+
+def _without_units(records: Sequence[Record], axes: list[int]) -> Sequence[Record]:
+    units, body = split_units(records, (), axes)
+    if units:
+        used = {units[axis] for axis in axes} - {""}
+        if len(used) > 1 or any(unit.startswith(("deg", "°")) for unit in used):
+            raise InputError(
+                f"row {records[0][0]}: the positions are in {' and '.join(sorted(used))}; "
+                "give them in one unit of length"
+            )
+        warn_of_units(records[0])
+    return body
+
+
+def _name_column(
+    headings: Sequence[object], records: Sequence[Record], axes: list[int], headed: list[int]
+) -> int | None:
+    """Where the names stand, if anywhere. Times are never names, and must all be the same."""
+    columns = [[str(cells[c]) for _, cells in records] for c in range(len(headings))]
+    times = [c for c, heading in enumerate(headings) if _TIME_HEADING.fullmatch(plain(heading))]
+    for c in times:
+        if len(set(columns[c])) > 1:
+            raise InputError(
+                f"the column {shown(headings[c])} has several times, and positions that change "
+                "with time are not read; keep one row for each user, and drop that column"
+            )
+    if headed:
+        return headed[0]
+    first, *later = (c for c in range(len(headings)) if c not in times)
+    if first in axes:
+        # A later column of numbers, such as a charge, holds no names.
+        return next((c for c in later if c not in axes and None in map(number, columns[c])), None)
+    if fraction := next((cell for cell in columns[first] if (number(cell) or 0) % 1), None):
+        raise InputError(
+            f"the first column {shown(headings[first])} holds numbers such as {fraction}; head it "
+            "node if they are names, or else drop it and keep one row for each user"
+        )
+    return first
+
+
+def _names(records: Sequence[Record], column: int) -> tuple[str, ...]:
+    require_names(records, [column])
+    rows: dict[str, object] = {}
+    for row, cells in records:
+        name = to_name(cells[column], "user")
+        if name in rows:
+            raise InputError(
+                f"rows {rows[name]} and {row} both place {shown(name)}, and positions that change "
+                "with time are not read; keep one row for each user"
+            )
+        rows[name] = row
+    return tuple(rows)
 
 
 def _connecting_range(places: np.ndarray, distance: np.ndarray) -> float:

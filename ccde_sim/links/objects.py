@@ -50,14 +50,14 @@ def _read_mapping(table: Mapping[Any, Any], reading: Reading) -> Parsed:
 def _read_frame(frame: Any, users: Sequence[str], reading: Reading) -> Parsed:
     columns = list(frame.columns)
     if edges.edge_columns(columns):
-        listed = edges.table_edges(columns, frame.itertuples(index=False))
+        listed = edges.table_edges(columns, list(zip(frame.index, frame.itertuples(index=False))))
         return edges.read_edges(listed, None, reading)
     rows, headings = axis_labels(frame.index, users), axis_labels(frame.columns, users)
     if {"x", "y"} <= {str(heading).casefold() for heading in columns}:
         table = frame.reset_index() if rows else frame
         records = list(table.itertuples(index=False))
         if are_positions(list(table.columns), records):
-            return read_positions(list(table.columns), records)
+            return read_positions(list(table.columns), list(zip(frame.index, records)))
     refuse_degrees(columns)
     if rows and headings and reading.absent and set(rows) != set(headings):
         # A pivot table has no row for a user that only listens, and no column for one unheard.

@@ -4,8 +4,6 @@ import csv
 import json
 import math
 from collections import Counter, defaultdict
-from datetime import UTC, datetime
-from functools import lru_cache
 from itertools import pairwise
 from statistics import fmean, median
 from typing import Any, NamedTuple
@@ -18,6 +16,7 @@ from ccde_sim.links.changing import ChangingLinks
 from ccde_sim.links.edges import read_edges
 from ccde_sim.links.matrices import Parsed
 from ccde_sim.links.replay import Recording
+from ccde_sim.links.trace_times import check_times, seconds
 from ccde_sim.links.vocabulary import Reading
 
 # A row that names no channel holds for all of them.
@@ -37,6 +36,7 @@ class _Sample(NamedTuple):
     receiver: str
     channel: str
     delivered: float
+    stamp: str
 
 
 class _Round(NamedTuple):
@@ -57,14 +57,19 @@ def trace_header(text: str) -> dict[str, Any] | None:
 
 def read_trace(header: dict[str, Any], text: str, channel: int | None, reading: Reading) -> Parsed:
     """Each link's mean `pdr` over time, on one channel or averaged over all."""
-    return _mean(header, _samples(text, reading), channel, reading)
+    samples = _samples(text, reading)
+    # Times tell which rounds a link missed. With none at all, the order of the rows does.
+    if reading.absent and any(seconds(one.stamp) is not None for one in samples):
+        check_times(sorted((one.line, one.stamp) for one in samples))
+    return _mean(header, samples, channel, reading)
 
 
 def replay_trace(
     header: dict[str, Any], text: str, channel: int | None, reading: Reading
 ) -> ChangingLinks:
-    """Each link's `pdr` in its sender's latest round, on one channel or averaged over all."""
+    """Each link's `pdr` in its latest row, on one channel or averaged over all."""
     samples = _samples(text, reading)
+    check_times(sorted((one.line, one.stamp) for one in samples))
     users = _mean(header, samples, channel, reading).users or ()
     channels = _channels(samples, channel)
     series = _rounds(samples, channels)
@@ -74,8 +79,9 @@ def replay_trace(
         raise InputError(
             "replay needs a sender with rounds at two times, in the column datetime; drop replay"
         )
-    first_s, last_s = min(map(min, starts_s)), max(map(max, starts_s))
-    steps = _delivery_steps(series, bool(reading.absent))
+    first_s, usual_gap_s = min(map(min, starts_s)), median(gaps_s)
+    last_s = max(one.time_s for rounds in series for one in rounds[-1].heard.values())
+    steps = _delivery_steps(series, bool(reading.absent), first_s + usual_gap_s)
     if reading.both_ways:
         listed = {(one.sender, one.receiver) for one in samples}
         steps |= {(b, a): steps[a, b] for a, b in steps if (b, a) not in listed}
@@ -88,25 +94,32 @@ def replay_trace(
             loss = min(1, max(0, round(1 - delivery, _DECIMALS)))
             changes.append((max(0, time_s - first_s), position[sender], position[receiver], loss))
     # The last round lasts as long as rounds usually do.
-    return Recording(len(users), last_s - first_s + median(gaps_s), changes).links(users)
+    return Recording(len(users), last_s - first_s + usual_gap_s, changes).links(users)
 
 
 def _delivery_steps(
-    series: list[list[_Round]], absent_is_lost: bool
+    series: list[list[_Round]], absent_is_lost: bool, first_turns_end_s: float
 ) -> dict[tuple[str, str], dict[float, float]]:
-    """By link and time, how much the sum of its channels' `pdr` rises. It starts at time −∞."""
-    steps: dict[tuple[str, str], dict[float, float]] = defaultdict(lambda: defaultdict(float))
+    """By link and time, how much the sum of its channels' `pdr` rises. It starts at time −∞.
+
+    Senders are measured in turn, so a first round before `first_turns_end_s` holds from the start.
+    """
+    steps: dict[tuple[str, str], dict[float, float]] = defaultdict(
+        lambda: defaultdict(float, {-math.inf: 0})
+    )
     for rounds in series:
         for sender, receiver in _by_link(rounds):
-            before = None
-            for start, heard in rounds:
-                if receiver in heard or absent_is_lost:
-                    now = heard[receiver].delivered if receiver in heard else 0
-                    if before is None:
-                        steps[sender, receiver][-math.inf] += now
-                    elif now != before:
-                        steps[sender, receiver][start.time_s] += now - before
-                    before = now
+            own, before = steps[sender, receiver], 0.0
+            for place, (start, heard) in enumerate(rounds):
+                if receiver in heard:
+                    time_s, now = heard[receiver].time_s, heard[receiver].delivered
+                else:
+                    time_s, now = start.time_s, 0 if absent_is_lost else before
+                if place == 0 and start.time_s < first_turns_end_s:
+                    time_s = -math.inf
+                if now != before:
+                    own[time_s] += now - before
+                before = now
     return dict(steps)
 
 
@@ -207,8 +220,9 @@ def _read_samples(lines: list[str]) -> list[_Sample]:
         with located(f"line {line}"):
             delivered = to_probability(row.get("pdr", ""), "pdr")
         sender, receiver, channel = (_id(row.get(key, "")) for key in ("src", "dst", "channel"))
-        time_s = _seconds(row.get("datetime", ""))
-        samples.append(_Sample(time_s, line, sender, receiver, channel, delivered))
+        stamp = row.get("datetime", "")
+        time_s = seconds(stamp) or 0  # Rows with no time keep their order.
+        samples.append(_Sample(time_s, line, sender, receiver, channel, delivered, stamp))
     if skipped:
         warn(f"{skipped} row(s) of the trace name no sender or no receiver, and were passed over")
     return samples
@@ -217,16 +231,6 @@ def _read_samples(lines: list[str]) -> list[_Sample]:
 def _id(cell: str) -> str:
     """pandas writes 11 as 11.0 in a column that has blanks."""
     return cell.removesuffix(".0") if number(cell) is not None else cell
-
-
-@lru_cache(maxsize=64)
-def _seconds(cell: str) -> float:
-    """A row's time. Rows with none keep their order."""
-    try:
-        time = datetime.fromisoformat(cell)
-    except ValueError:
-        return number(cell) or 0
-    return time.replace(tzinfo=time.tzinfo or UTC).timestamp()
 
 
 def _by_number(name: str) -> tuple[int, str]:

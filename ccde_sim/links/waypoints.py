@@ -19,6 +19,7 @@ _SAMPLED_LINKS = 10_000_000
 class Walk:
     """Each user goes straight to a random place at `speed`, and then to the next, without a pause.
 
+    The walk starts in its steady state, in which users are denser near the middle.
     Each pair keeps its shadowing. The walk does not depend on which times are asked for.
     """
 
@@ -35,8 +36,8 @@ class Walk:
         self._reach = reach
         self._exponent = exponent
         # By leg and user: where the leg starts, and how far the user has walked by then.
-        self._waypoints = rng.random((1, users, 2))
-        self._walked = np.zeros((1, users))
+        self._waypoints = _steady_legs(users, rng)
+        self._walked = _walked(self._waypoints)
         self._obstacles = draw_obstacles(users, shadowing, rng)
         self._rng = np.random.default_rng(rng.integers(2**63))
         self._step = -1
@@ -76,5 +77,24 @@ class Walk:
 
     def _double_the_legs(self) -> None:
         self._waypoints = np.concatenate([self._waypoints, self._rng.random(self._waypoints.shape)])
-        lengths = np.linalg.norm(np.diff(self._waypoints, axis=0), axis=2)
-        self._walked = np.asfortranarray(np.vstack([self._walked[0], lengths.cumsum(axis=0)]))
+        self._walked = _walked(self._waypoints)
+
+
+def _steady_legs(users: int, rng: np.random.Generator) -> np.ndarray:
+    """Where each user is at a random instant of an endless walk, and where it is going.
+
+    That instant falls in a leg with a chance in proportion to the leg's length, and anywhere
+    along it (Navidi and Camp, 2004).
+    """
+    legs = np.empty((2, 0, 2))
+    while legs.shape[1] < users:
+        drawn = rng.random((2, users, 2))
+        kept = rng.random(users) * np.sqrt(2) < np.linalg.norm(drawn[1] - drawn[0], axis=1)
+        legs = np.concatenate([legs, drawn[:, kept]], axis=1)
+    start, end = legs[:, :users]
+    return np.array([start + (end - start) * rng.random((users, 1)), end])
+
+
+def _walked(waypoints: np.ndarray) -> np.ndarray:
+    steps = np.diff(waypoints, axis=0, prepend=waypoints[:1])
+    return np.asfortranarray(np.linalg.norm(steps, axis=2).cumsum(axis=0))

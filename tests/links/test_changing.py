@@ -118,14 +118,14 @@ def test_a_trace_is_replayed_round_by_round_and_then_again(replayed):
 def test_a_replay_honours_the_keys_of_a_trace(replayed):
     assert replayed(absent="lost").at(60)[0].tolist() == [0, 0.75, 1]
     assert replayed(both_ways=True).at(120)[:, 0].tolist() == [0, 0.25, 0]
-    two = ROWS + "190,0,1,12,0.5\n250,0,1,12,0\n"
+    two = ROWS + "140,0,1,12,0.5\n250,0,1,12,0\n"
     assert [replayed(two).at(t)[0, 1] for t in (0, 60, 120, 150)] == [0.25, 0.625, 0.75, 1]
     assert replayed(two, channel=11).at(60)[0, 1] == 0.75
 
 
 def test_replay_needs_a_trace_with_times(replayed, tmp_path):
     with pytest.raises(ccde.InputError, match="rounds at two times"):
-        replayed(",0,1,11,1\n,1,0,11,1\n,0,1,11,0.5\n")
+        replayed("5,0,1,11,1\n5,1,0,11,1\n5,0,1,11,0.5\n")
     (tmp_path / "table.csv").write_text("0,0.1\n0.1,0")
     with pytest.raises(ccde.InputError, match="only a k7 trace can be replayed"):
         ccde.load_links(tmp_path / "table.csv", replay=True)
@@ -162,3 +162,60 @@ def test_links_have_no_time_before_the_start_or_without_end(replayed, time_s):
 
 def test_a_replayed_link_is_not_expected_to_get_better(replayed):
     assert replayed().best_loss.tolist() == [[1, 1, 1]] * 3
+
+
+def test_walks_start_in_their_steady_state():
+    walks = [Walk(20, np.random.default_rng(seed), 1, 0.38, 3, 4) for seed in range(400)]
+    times_s = (0, 0.2, 0.5, 20)
+    reach = [np.mean([(walk(at_s) < 1).sum() / 20 - 1 for walk in walks]) for at_s in times_s]
+    assert reach == pytest.approx([reach[-1]] * 4, rel=0.025)
+    # Over time, a leg counts by its length, and Simpson's rule is exact for a square along it.
+    start, end = np.random.default_rng(0).random((2, 200_000, 2)) - 0.5
+    squares = (start**2 + (start + end) ** 2 + end**2).mean(axis=1) / 6
+    spread = np.average(squares, weights=np.linalg.norm(end - start, axis=1))
+    for at_s in times_s:
+        places = np.array([walk.places(at_s) for walk in walks])
+        assert np.mean((places - 0.5) ** 2) == pytest.approx(spread, rel=0.03)
+
+
+def test_a_replayed_row_holds_from_its_own_time(replayed):
+    links = replayed("0,0,1,11,1\n0,0,2,11,1\n61,0,1,11,0.5\n69,0,2,11,0.25\n")
+    assert [links.at(t)[0, 1:].tolist() for t in (60, 68, 69)] == [[0, 0], [0.5, 0], [0.5, 0.75]]
+
+
+@pytest.mark.parametrize("sender", [0, 1])
+def test_a_link_that_is_first_measured_late_starts_late(replayed, sender):
+    rows = "".join(f"{60 * minute},0,1,11,1\n" for minute in range(60))
+    links = replayed(rows + f"3000,{sender},2,11,1\n3540,{sender},2,11,1\n")
+    assert [links.at(t)[sender, 2] for t in (0, 2999, 3000, 3600)] == [1, 1, 0, 1]
+    assert links.loss[sender, 2] == pytest.approx(50 / 60)
+
+
+@pytest.mark.parametrize(
+    ("times", "error"),
+    [
+        (["2018-01-11T16:00", "", "2018-01-11T16:02"], "line 4: .*blank"),
+        (["0", "60", "noon"], "line 5: .*'noon'"),
+        (["", "", ""], "line 3: .*blank"),
+        (["2018-01-11T16:00", "60", "2018-01-11T16:02"], "line 4: .*a year"),
+        (["2018-01-11T16:00", "2018-01-11T16:01", "2081-01-11T16:02"], "line 5: .*a year"),
+        (["1515688342000", "1515688402000"], "line 3: .*milliseconds"),
+        (["1701011200000", "1701011201000"], "line 3: .*milliseconds"),
+    ],
+)
+def test_a_time_that_cannot_be_replayed_names_its_line(replayed, times, error):
+    with pytest.raises(ccde.InputError, match=error):
+        replayed("".join(f"{time},0,1,11,1\n" for time in times))
+
+
+def test_times_from_zero_that_look_like_milliseconds_get_a_warning(replayed):
+    with pytest.warns(ccde.InputWarning, match="line 4: .*milliseconds"):
+        replayed("0,0,1,11,1\n60000,0,1,11,0\n")
+    assert replayed("1515688342,0,1,11,1\n1515748342,0,1,11,0\n").at(60_000)[0, 1] == 1
+
+
+def test_a_mean_needs_every_time_only_to_count_missed_rounds(tmp_path):
+    (tmp_path / "lab.k7").write_text(HEADER + ROWS + ",1,0,11,0.25\n")
+    assert ccde.load_links(tmp_path / "lab.k7").loss[1, 0] == 0.5
+    with pytest.raises(ccde.InputError, match=r"line 9: .*blank"):
+        ccde.load_links(tmp_path / "lab.k7", absent="lost")

@@ -281,11 +281,6 @@ def test_refusals_name_their_cause(read, text, keys, error):
         read(text, **keys)
 
 
-def test_a_row_of_totals_is_mentioned(read):
-    with pytest.warns(ccde.InputWarning, match="row 4: 'Total'"):
-        read("node,x,y\na,0,0\nb,3,4\nTotal,3,4", link_range=5)
-
-
 def test_users_called_x_and_y_are_no_positions(read):
     for text in (",x,y\nx,0,.1\ny,.2,0", "x,y\n0,.1\n.2,0"):
         assert read(text).table() == {"x": {"y": 0.1}, "y": {"x": 0.2}}
