@@ -1,5 +1,6 @@
 """`simulate`: run one exchange on real bytes, as its Description says."""
 
+import inspect
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from functools import partial
@@ -55,9 +56,13 @@ def simulate(code: Runnable, *args: Any, **kwargs: Any) -> Run:
     """
     if unknown := kwargs.keys() - OPTIONS.keys():
         raise TypeError(f"simulate() got an unexpected keyword argument {min(unknown)!r}")
-    description = describe(code, Options(*args, **kwargs))
+    # Jedi finds the options by following **kwargs into this call. With *args it would skip one.
+    by_position = inspect.signature(simulate).bind(code, *args).arguments
+    del by_position["code"]
+    options = Options(**by_position, **kwargs)
+    description = describe(code, options)
     for name, option in OPTIONS.items():
-        if option.is_set(getattr(description.options, name)):
+        if option.is_set(getattr(options, name)):
             warn_if_idle(name, name, option, [description])
     return carry_out(description)
 

@@ -1,4 +1,4 @@
-"""Every option changes a run: from Python, from a sweep and from the command.
+"""Every option changes a run, from Python, a sweep and the command. The shortcut changes none.
 
 The options come from their declarations, so a new one joins these tests by itself. If it needs
 circumstances that no entry of `SETTINGS` has, add one.
@@ -8,12 +8,16 @@ import inspect
 import itertools
 import json
 import warnings
+from unittest import mock
 
+import pandas as pd
 import pytest
 
 import ccde_sim as ccde
+from ccde_sim import description
 from ccde_sim.scenario.keys import KEYS, PLANNING_KEYS
-from ccde_sim.simulator.setup.options import OPTIONS, RUN_KEYS
+from ccde_sim.simulator.for_schemes.quick_round import QuickRound
+from ccde_sim.simulator.setup.options import OPTIONS, RUN_KEYS, SAFE_FOR_SHORTCUT
 
 HOLDINGS = {"1": "abcdefg", "2": "abhij", "3": "cdhikl", "4": "efgjkl"}
 SOURCE = ccde.PacketSource({user: list(packets) for user, packets in HOLDINGS.items()})
@@ -119,6 +123,61 @@ def test_the_same_options_give_the_same_run(from_sweep, from_command):
         assert run(*SETTINGS[0]) == run(*SETTINGS[0])
 
 
+FAIR = ccde.lex_optimal(ccde.RateRegion(SOURCE))
+KINDS = {"code": FAIR, "scheme": "guided", "protocol": "gossip"}
+# The options for Python alone declare no example. Every run below has a source.
+PYTHON_CHANGES = [
+    pytest.param("seed", 1, id="seed"),
+    pytest.param("data", b"a short file", id="data"),
+    pytest.param("tamper", lambda number, chunks: None if number == 2 else chunks, id="tamper"),
+    pytest.param("progress", False, id="progress"),
+]
+
+
+def watched_run(kind, options, shortcut=True):
+    """A run, and whether the shortcut took any of its rounds."""
+    taken, judge = [], QuickRound.is_undisturbed
+
+    def watched(self, messages):
+        taken.append(shortcut and judge(self, messages))
+        return taken[-1]
+
+    with mock.patch.object(QuickRound, "is_undisturbed", watched), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ccde.InputWarning)
+        return ccde.simulate(KINDS[kind], source=SOURCE, **options), any(taken)
+
+
+def test_every_option_is_compared_with_and_without_the_shortcut():
+    compared = {change.values[0] for change in [*changes(RUN_KEYS), *PYTHON_CHANGES]}
+    assert compared | {"source"} == OPTIONS.keys() >= SAFE_FOR_SHORTCUT
+
+
+@pytest.mark.parametrize(("name", "value"), [*changes(RUN_KEYS), *PYTHON_CHANGES])
+def test_the_shortcut_changes_no_row(name, value):
+    # Only rates can be followed by a protocol.
+    kinds = ["code"] if name == "protocol" else KINDS
+    for kind, setting in itertools.product(kinds, [{}, {"loss": 0.3}, {"links": "line"}]):
+        if kind == "protocol" and (name, value) == ("listen", "needed"):
+            continue  # It is refused, since a device cannot foresee what it needs.
+        options = setting | {name: value}
+        quick, taken = watched_run(kind, options)
+        if kind == "protocol":
+            assert not taken
+        if taken:  # Otherwise the two would be one and the same run.
+            slow, _ = watched_run(kind, options, shortcut=False)
+            assert quick.outcome == slow.outcome
+            pd.testing.assert_frame_equal(quick.users, slow.users, rtol=1e-9, atol=0)
+            pd.testing.assert_frame_equal(quick.events, slow.events, rtol=1e-9, atol=0)
+
+
+@pytest.mark.parametrize("kind", ["code", "scheme"])
+def test_an_option_that_is_not_declared_safe_turns_the_shortcut_off(monkeypatch, kind):
+    assert watched_run(kind, {"packet_bytes": 100})[1]
+    monkeypatch.setattr(description, "SAFE_FOR_SHORTCUT", SAFE_FOR_SHORTCUT - {"packet_bytes"})
+    assert not watched_run(kind, {"packet_bytes": 100})[1]
+    assert watched_run(kind, {})[1]
+
+
 def test_help_and_signature_come_from_the_declarations(command):
     parameters = inspect.signature(ccde.simulate).parameters
     assert list(parameters) == ["code", *OPTIONS]
@@ -132,6 +191,15 @@ def test_help_and_signature_come_from_the_declarations(command):
         assert name not in RUN_KEYS or "".join(option.help.split()) in printed
     assert "One of reports, free." in docstring and "reports|free" in printed
     assert "Default:1024." in printed and "minimum.Default" not in printed
+
+
+def test_the_first_options_may_be_given_by_position():
+    named = ccde.simulate("idnc", packet_bytes=9, radio="cc2420", seed=3, source=SOURCE, loss=0.3)
+    assert ccde.simulate("idnc", 9, "cc2420", 3, source=SOURCE, loss=0.3).users.equals(named.users)
+    with pytest.raises(TypeError, match="too many positional"):
+        ccde.simulate("idnc", 9, "cc2420", 3, None, source=SOURCE)
+    with pytest.raises(TypeError, match=r"multiple values.*packet_bytes"):
+        ccde.simulate("idnc", 9, packet_bytes=9, source=SOURCE)
 
 
 @pytest.mark.parametrize("name", [name for name, option in RUN_KEYS.items() if option.choices])
