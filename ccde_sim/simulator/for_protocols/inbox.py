@@ -92,7 +92,7 @@ class _Request(UserEvent):
 
 
 class _Timeout(Timer):
-    """Answers a request with None. That of a dropped request does not keep the run going."""
+    """Answers a request with None. It keeps the run going only while the request is awaited."""
 
     def __init__(self, clock: Clock, delay_ns: int, user: int, request: _Request) -> None:
         super().__init__(clock, delay_ns, user=user)
