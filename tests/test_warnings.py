@@ -103,7 +103,7 @@ def front_ends(command):
 
     def from_command(policy, options):
         flags = " ".join(flag(name, value) for name, value in options.items())
-        status, out, errors = command(f"simulate four.toml --policy {policy} --json {flags}")
+        _, out, errors = command(f"simulate four.toml --policy {policy} --json {flags}")
         if not out:
             raise ccde.InputError(errors)
         return json.loads(out), idle_in(errors)
@@ -124,7 +124,9 @@ def used_outside_the_run(policy, options):
 @settings(max_examples=25)
 @given(case=cases())
 @example(case=("guided", {"loss": "line.csv", "reuse": True}))
-@example(case=("lex-optimal", {"reuse": True, "pace": 3, "feedback": "free", "weights": [1, 9, 1, 1]}))
+@example(
+    case=("lex-optimal", {"reuse": True, "pace": 3, "feedback": "free", "weights": [1, 9, 1, 1]})
+)
 def test_all_call_the_same_options_idle_and_those_change_no_row(front_ends, case):
     policy, options = case
     try:
