@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 import ccde_sim as ccde
@@ -121,7 +121,7 @@ def used_outside_the_run(policy, options):
     return {"python": set(), "sweep": by_sweep, "command": by_policy}
 
 
-@settings(max_examples=25)
+@settings(max_examples=25, phases=[Phase.explicit, Phase.generate])  # Shrinking takes minutes.
 @given(case=cases())
 @example(case=("guided", {"loss": "line.csv", "reuse": True}))
 @example(
