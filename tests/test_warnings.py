@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 import ccde_sim as ccde
 from ccde_sim.protocols.catalogue import PROTOCOLS
 from ccde_sim.scenario.keys import KEYS
+from ccde_sim.scenario.policies import POLICIES
 from ccde_sim.schemes.catalogue import SCHEMES
 from ccde_sim.simulator.setup.options import RUN_KEYS
 
@@ -114,15 +115,21 @@ def front_ends(command):
 def used_outside_the_run(policy, options):
     """What a policy or a sweep's metrics may use, though `simulate` does not."""
     # A sweep measures the weighted Jain's index, and the least sum-rate on the known links.
-    by_sweep = {"weights"}
+    by_sweep, by_policy = {"weights"}, {"weights"} if policy in RATE_POLICIES else set()
+    is_baseline = policy in SCHEMES and POLICIES[policy].rates
     if options.get("links", "mesh") != "mesh":
         by_sweep.add("know_links")
-    by_policy = by_sweep if policy in RATE_POLICIES else set()
+        if is_baseline or policy in RATE_POLICIES:
+            by_policy.add("know_links")
+    elif "links" in options and is_baseline:  # A sweep gives its rates only without links.
+        by_sweep.add("know_links")
     return {"python": set(), "sweep": by_sweep, "command": by_policy}
 
 
-@settings(max_examples=25, phases=[Phase.explicit, Phase.generate])  # Shrinking takes minutes.
+# Shrinking a case would take minutes.
+@settings(max_examples=25, phases=[Phase.explicit, Phase.generate])
 @given(case=cases())
+@example(case=("best-leader", {"links": "mesh", "know_links": False}))
 @example(case=("guided", {"loss": "line.csv", "reuse": True}))
 @example(
     case=("lex-optimal", {"reuse": True, "pace": 3, "feedback": "free", "weights": [1, 9, 1, 1]})
