@@ -12,7 +12,6 @@ from ccde_sim.scenario.inputs import is_reference
 from ccde_sim.scenario.instance_files import instance_groups
 from ccde_sim.scenario.keys import KEYS
 from ccde_sim.scenario.point import Point
-from ccde_sim.scenario.policies import POLICIES
 from ccde_sim.scenario.policy_runs import describe_unsolved
 from ccde_sim.scenario.scenario import Scenario
 from ccde_sim.simulator.setup.options import Options
@@ -83,8 +82,8 @@ def _described_run(scenario: Scenario, point: Point, name: str, instance: Instan
         presumed |= _OF_LINKS
     elif instance.links and not instance.links.perfect:
         presumed |= {"known links"}  # The metric min_sum_rate is that of the known links.
-    elif instance.links and function is None and run.rates is None and POLICIES[name].rates:
-        presumed |= {"known links"}  # A baseline reports its rates only if it is given no links.
+    elif instance.links and run.rates is None:
+        presumed |= {"known links"}  # Whether the rates of a scheme are reported depends on it.
     # Every sweep measures the weighted Jain's index.
     return replace(run, taken=run.taken | {"weights"}, presumed=run.presumed | presumed)
 
