@@ -4,19 +4,13 @@ from dataclasses import KW_ONLY, InitVar, dataclass
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ccde_sim.allocation import fairness
 from ccde_sim.allocation.network_region import Region, simplest
 from ccde_sim.core.display import html_table
 from ccde_sim.core.errors import InputError
-from ccde_sim.core.exact import (
-    Number,
-    as_integers,
-    number_text,
-    to_fraction,
-    to_positive,
-)
+from ccde_sim.core.exact import Number, as_integers, number_text, to_fraction, to_positive
 
 
 class Level(NamedTuple):
@@ -68,8 +62,11 @@ class Allocation:
     def __post_init__(self, check: bool) -> None:
         source, rates = self.region.source, self.rates
         if check:
-            region, rates = _checked(self.region, rates)
-            object.__setattr__(self, "region", region)
+            region = simplest(self.region)
+            rates, total = region.read_rates(rates)
+            if problem := region.problem(rates):
+                raise InputError(f"these rates do not achieve omniscience: {problem}")
+            object.__setattr__(self, "region", region.with_sum_rate(total))
             readers = {"weights": to_positive, "offsets": to_fraction, "costs": to_positive}
             for key, read in readers.items():
                 if (values := getattr(self, key)) is not None:
@@ -164,12 +161,3 @@ class Allocation:
     def _repr_html_(self) -> str:
         caption = f"{self._title()}: sum-rate {number_text(self.sum_rate)}, Jain {self.jain:.4f}"
         return html_table(caption, {"user": self.users, "rate": self.rate_texts()})
-
-
-def _checked(region: Region, rates: Any) -> tuple[Region, tuple[Number, ...]]:
-    """Rates that achieve omniscience, and the region at their sum."""
-    region = simplest(region)
-    exact, total = region.read_rates(rates)
-    if problem := region.problem(exact):
-        raise InputError(f"these rates do not achieve omniscience: {problem}")
-    return region.with_sum_rate(total), exact

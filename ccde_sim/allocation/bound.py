@@ -35,9 +35,8 @@ def least_traffic(
     try:
         if isinstance(source, PacketSource) and users <= ListedCuts.MOST_USERS:
             return _by_listing_cuts(source, loss, wants)
-        return float(
-            NetworkRegion(source, Links(loss, values="loss", both_ways=False), helpers).min_sum_rate
-        )
+        links = Links(loss, values="loss", both_ways=False)
+        return float(NetworkRegion(source, links, helpers).min_sum_rate)
     except UnreachableError:
         return np.nan
 
@@ -67,9 +66,8 @@ def _on_equal_links(region: RateRegion, loss: float) -> float | None:
 def _by_listing_cuts(source: PacketSource, loss: np.ndarray, wants: np.ndarray) -> float:
     from ccde_sim.allocation.lp.program import Program
 
-    require_reach(
-        source, Links(loss, values="loss", both_ways=False), wants, np.ones(len(wants), bool)
-    )
+    links = Links(loss, values="loss", both_ways=False)
+    require_reach(source, links, wants, np.ones(len(wants), bool))
     cuts = ListedCuts(source, loss, np.flatnonzero(wants).tolist())
     rates, _ = Program(cuts, cuts.first(), np.full(len(wants), np.inf), 0).least_total()
     return cuts.tidy(rates.sum())

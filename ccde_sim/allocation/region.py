@@ -266,8 +266,8 @@ class RateRegion(BaseRegion):
         Args:
             rates: One for each user, as a list or by name. They may have any sum.
         """
-        exact = self.source.per_user(self.exact_rates(rates), "rates", to_nonnegative)
-        bounds, caps = self._scaled(exact, self.source.total_entropy - sum(exact, Fraction(0)))
+        exact, total = self.read_rates(rates)
+        bounds, caps = self._scaled(exact, self.source.total_entropy - total)
         tight = self.engine.saturate(bounds, alone(self._everyone), caps).tight
         if not tight:
             return None
@@ -275,9 +275,7 @@ class RateRegion(BaseRegion):
         others = sorted(set(self._everyone) - set(tight[0]))
         needs = self.source.total_entropy - self.source.joint_entropy(tight[0])
         sends = sum(exact[user] for user in others)
-        return Shortfall(
-            self.source.names(others), self.source.number(sends), self.source.number(needs)
-        )
+        return Shortfall(self.source.names(others), *map(self.source.number, (sends, needs)))
 
     def contains(self, rates: PerUser) -> bool:
         """Whether the rates achieve omniscience and add up to `sum_rate`.
@@ -364,10 +362,8 @@ class RateRegion(BaseRegion):
         totals = [
             bounds.scale * self.source.joint_entropy(block) - bounds.slack for block in blocks
         ]
-        map_blocks = executor.map if executor else map
-        rates: dict[int, Fraction] = {}
-        for block_rates in map_blocks(solve, blocks, totals):
-            rates |= block_rates
+        solved = (executor.map if executor else map)(solve, blocks, totals)
+        rates = {user: rate for block_rates in solved for user, rate in block_rates.items()}
         return tuple(rates[user] for user in self._everyone)
 
     @staticmethod

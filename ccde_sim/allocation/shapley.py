@@ -1,6 +1,7 @@
 """The Shapley value of the Dilworth truncation: the mean greedy vertex over all orders."""
 
 import math
+from collections.abc import Iterable
 from fractions import Fraction
 from functools import lru_cache
 from itertools import permutations
@@ -13,7 +14,7 @@ from ccde_sim.allocation.exact.engine import Bounds, Engine, Group, alone
 from ccde_sim.allocation.network_region import NetworkRegion, Region, simplest
 from ccde_sim.allocation.region import RateRegion
 from ccde_sim.core import limits
-from ccde_sim.core.exact import to_whole
+from ccde_sim.core.exact import Number, to_whole
 from ccde_sim.core.progress import Progress
 from ccde_sim.core.seeds import Seed, to_rng
 from ccde_sim.sources.source import Exact
@@ -22,14 +23,12 @@ SAMPLES = 1000
 # On a network, each order takes a linear program for each user.
 _NETWORK_SAMPLES = 200
 _NETWORK_EXACT_USERS = 6
+# The mean rates, their standard errors, and the number of random orders, which is 0 if exact.
+_Means = tuple[tuple[Number, ...], Iterable[float], int]
 
 
 def shapley(
-    region: Region,
-    samples: int | None = None,
-    *,
-    exact_users: int | None = None,
-    seed: Seed = 0,
+    region: Region, samples: int | None = None, *, exact_users: int | None = None, seed: Seed = 0
 ) -> Allocation:
     """The Shapley value: the mean of the greedy vertices over all orders of the users.
 
@@ -60,13 +59,16 @@ def shapley(
     if samples is not None:
         samples = to_whole(samples, "samples", 2, limits.SHAPLEY_SAMPLES)
     if region.averaged:
-        return _on_network(region, samples, exact_users, rng)
-    return _on_perfect_links(region, samples, exact_users, rng)
+        rates, errors, samples = _on_network(region, samples, exact_users, rng)
+    else:
+        rates, errors, samples = _on_perfect_links(region, samples, exact_users, rng)
+    known = tuple(errors) if samples else None
+    return Allocation(region, rates, "shapley", standard_errors=known, samples=samples, check=False)
 
 
 def _on_perfect_links(
     region: RateRegion, samples: int | None, exact_users: int | None, rng: np.random.Generator
-) -> Allocation:
+) -> _Means:
     """The Shapley value on perfect links, block by block."""
     samples = samples or SAMPLES
     if exact_users is None:
@@ -84,19 +86,12 @@ def _on_perfect_links(
             sampled = True
         for user, mean, error in zip(block, means, block_errors):
             rates[user], errors[user] = mean / bounds.scale, error
-    return Allocation(
-        region,
-        tuple(rates),
-        "shapley",
-        standard_errors=tuple(errors) if sampled else None,
-        samples=samples if sampled else 0,
-        check=False,
-    )
+    return tuple(rates), errors, samples if sampled else 0
 
 
 def _on_network(
     region: NetworkRegion, samples: int | None, exact_users: int | None, rng: np.random.Generator
-) -> Allocation:
+) -> _Means:
     """The mean greedy vertex of a network, by linear programs."""
     users = range(len(region.users))
     if len(users) <= _NETWORK_EXACT_USERS and (exact_users is None or len(users) <= exact_users):
@@ -111,14 +106,7 @@ def _on_network(
         vertices.append(program.least_in_order(order))
         progress.tell(f"{len(vertices)} of {len(orders)} orders")
     errors = np.std(vertices, axis=0, ddof=1) / math.sqrt(len(orders))
-    return Allocation(
-        region,
-        tuple(np.mean(vertices, axis=0)),
-        "shapley",
-        standard_errors=tuple(map(region.tidy, errors)) if samples else None,
-        samples=samples,
-        check=False,
-    )
+    return tuple(np.mean(vertices, axis=0)), map(region.tidy, errors), samples
 
 
 def _exact(engine: Engine, bounds: Bounds, block: Group) -> list[Fraction]:

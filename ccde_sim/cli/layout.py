@@ -72,8 +72,9 @@ def print_table(columns: Mapping[str, Iterable[object]], text_columns: int = 1) 
     width = terminal_width()
     names, values = table[:text_columns], table[text_columns:]
     if _span(table) > width:
-        for column in table:
-            _wrap_head(column)
+        for column in table:  # Narrow each until its heading takes about two lines.
+            longest_word = max(map(cell_len, column.head.split()), default=1)
+            column.width = max(column.cell_width, longest_word, cell_len(column.head) * 2 // 3)
         if not _narrow_names(names, values, width):
             _print_records(table)
             return
@@ -83,12 +84,6 @@ def print_table(columns: Mapping[str, Iterable[object]], text_columns: int = 1) 
 
 def _span(columns: Sequence[_Column]) -> int:
     return sum(column.width for column in columns) + _GAP * (len(columns) - 1)
-
-
-def _wrap_head(column: _Column) -> None:
-    """Narrow a column until its heading takes about two lines."""
-    longest_word = max(map(cell_len, column.head.split()), default=1)
-    column.width = max(column.cell_width, longest_word, cell_len(column.head) * 2 // 3)
 
 
 def _narrow_names(names: list[_Column], values: list[_Column], width: int) -> bool:

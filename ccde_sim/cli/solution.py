@@ -144,13 +144,10 @@ class Solution:
                 {"users": users, "rates": list(map(_number, rates))} for users, rates in self.stages
             ]
         if saving := self._saving():
-            document["cheapest_total"] = {
-                "sum_rate": _number(saving.sum_rate),
-                "cost": _number(saving.cost),
-            }
-        return document | {
-            "allocations": {one.policy: self._entry(one, plan) for one, plan in self.answers}
-        }
+            total, cost, _ = map(_number, saving)
+            document["cheapest_total"] = {"sum_rate": total, "cost": cost}
+        document["allocations"] = {one.policy: self._entry(one, plan) for one, plan in self.answers}
+        return document
 
     def _entry(self, allocation: Allocation, plan: Plan | None) -> dict[str, Any]:
         entry: dict[str, Any] = {
@@ -170,10 +167,8 @@ class Solution:
         if region := self._explained_region(allocation):
             entry["chain"] = [{"lambda": _number(v), "tight_set": s} for v, s in allocation.chain]
             sets = region.dependence_sets(allocation.rates)
-            entry["dep"] = sets
-            entry["improving_exchange"] = exchange_within(
-                region, allocation.rates, self.weights, sets
-            )
+            exchange = exchange_within(region, allocation.rates, self.weights, sets)
+            entry |= {"dep": sets, "improving_exchange": exchange}
         return entry
 
     def print(self) -> None:

@@ -50,15 +50,9 @@ def uncoded(region: Region, field_bits: int | None = None, batch: BatchChoice = 
     batches = []
     for packets in whole_or_dealt(source, batch):
         sent = np.flatnonzero(wanted[packets])
-        require_code_memory(
-            len(source.users),
-            columns=len(packets),
-            unknowns=0,
-            rows=len(sent),
-            distinct=1,
-            field_bits=field.bits,
-        )
-        rows = np.zeros((len(sent), len(packets)), field.dtype)
+        users, size = len(source.users), len(packets)
+        require_code_memory(users, size, 0, len(sent), distinct=1, field_bits=field.bits)
+        rows = np.zeros((len(sent), size), field.dtype)
         rows[np.arange(len(sent)), sent] = 1
         batches.append(CodedBatch(packets, (Generation(1, senders[packets[sent]], rows),)))
     return code_from_rows(region, "uncoded", field, batches, scheme="uncoded")

@@ -60,24 +60,17 @@ def save_code(code: Code, path: str | Path) -> Path:
     else:  # The code combines the basis, but the file speaks of the source's own packets.
         header["batches"] = [list(range(len(header["packets"])))]
 
-    def generations() -> Iterator[dict[str, Any]]:
-        for number, batch in enumerate(code.batches):
-            for split, senders, rows in batch.generations:
-                if basis is not None:
-                    rows = code.field.multiply(rows, by_chunks(basis.rows, split))
-                names = [code.users[sender] for sender in senders]
-                yield {
-                    "batch": number,
-                    "split": split,
-                    "senders": names,
-                    "coefficients": rows.tolist(),
-                }
-
     def pieces() -> Iterator[str]:
         """One generation a line, so that a large code is never in memory as text."""
         yield json.dumps(header).removesuffix("}") + ', "generations": ['
-        for position, generation in enumerate(generations()):
-            yield (",\n" if position else "\n") + json.dumps(generation, separators=(",", ":"))
+        listed = [(n, one) for n, batch in enumerate(code.batches) for one in batch.generations]
+        for position, (number, (split, senders, rows)) in enumerate(listed):
+            if basis is not None:
+                rows = code.field.multiply(rows, by_chunks(basis.rows, split))
+            names = [code.users[sender] for sender in senders]
+            entry = {"batch": number, "split": split, "senders": names}
+            line = json.dumps(entry | {"coefficients": rows.tolist()}, separators=(",", ":"))
+            yield (",\n" if position else "\n") + line
         yield "]}\n"
 
     return write_file(path, pieces())
@@ -149,9 +142,8 @@ def _checked_batch(
     for entry in entries:
         senders = np.array([source.positions([name])[0] for name in entry["senders"]], np.int64)
         shape = (len(senders), len(packets) * split)
-        rows = to_symbols(
-            entry["coefficients"] or np.zeros((0, shape[1]), int), field, "coefficients"
-        )
+        given = entry["coefficients"] or np.zeros((0, shape[1]), int)
+        rows = to_symbols(given, field, "coefficients")
         if rows.shape != shape:
             raise InputError(f"expected coefficients of shape {shape}, got {rows.shape}")
         if basis:

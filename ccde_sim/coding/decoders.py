@@ -233,20 +233,9 @@ class Decoders:
         counts = np.zeros((3, *arrives.shape), np.int64)
         useful = np.zeros(len(rows), bool)
         instant = np.zeros(len(arrives), bool) if instant is None else instant
-        kernels.hear(
-            self._state,
-            generations,
-            frames,
-            rows,
-            payloads,
-            np.arange(self.users) if users is None else users,
-            arrives,
-            instant,
-            peek,
-            message,
-            counts,
-            useful,
-        )
+        users = np.arange(self.users) if users is None else users
+        chunks = generations, frames, rows, payloads
+        kernels.hear(self._state, *chunks, users, arrives, instant, peek, message, counts, useful)
         return Heard(counts[0], counts[1], counts[2], useful)
 
     def forget(self, user: int, message: int, deficits: np.ndarray) -> None:

@@ -65,10 +65,7 @@ def _deal(chunks: Counts, count: int, order: list[int]) -> list[tuple[Counts, in
     shares = [(*divmod(total, count), starts[user]) for user, total in enumerate(chunks)]
     runs = []
     for first, end in pairwise(edges):
-        counts = (
-            each + 1 if (first - start) % count < remainder else each
-            for each, remainder, start in shares
-        )
+        counts = (each + ((first - start) % count < remainder) for each, remainder, start in shares)
         runs.append((tuple(counts), end - first))
     return runs
 

@@ -36,8 +36,7 @@ def to_symbols(matrix: ArrayLike, field: Field, what: str) -> np.ndarray:
 
 def _field_of(matrices: list[Any], bits: int | None) -> Field:
     """The field that `bits` names, which galois arrays among the matrices or rows must share."""
-    parts = [part for m in matrices for part in (m if isinstance(m, list | tuple) else [m])]
-    order = common_order(parts, None if bits is None else get_field(bits).order, 256)
+    order = common_order(matrices, None if bits is None else get_field(bits).order, 256)
     if binary_degree(order) is None:
         raise InputError(f"these kernels work over GF(2^q), but the array is over GF({order})")
     return get_field(binary_degree(order))

@@ -113,7 +113,6 @@ def choose(name: object, choices: Iterable[str], what: str) -> str:
     if nearest:
         advice = f"did you mean {spellings[nearest[0]]!r}?"
     else:
-        advice = "choose from " + ", ".join(choices[:_SHOWN_CHOICES])
-        if len(choices) > _SHOWN_CHOICES:
-            advice += ", ..."
+        more = ", ..." if len(choices) > _SHOWN_CHOICES else ""
+        advice = "choose from " + ", ".join(choices[:_SHOWN_CHOICES]) + more
     raise InputError(f"unknown {what} {shown(name)}; {advice}")

@@ -143,9 +143,8 @@ def to_bound(value: object, what: str) -> Fraction | None:
 def to_share(value: object, what: str) -> Fraction:
     """A number above 0 and at most 1. It may be in percent, such as "1%"."""
     in_percent = isinstance(value, str) and value.strip().endswith("%")
-    share = (
-        to_fraction(str(value).strip()[:-1], what) / 100 if in_percent else to_fraction(value, what)
-    )
+    number = to_fraction(str(value).strip()[:-1] if in_percent else value, what)
+    share = number / 100 if in_percent else number
     if not 0 < share <= 1:
         raise InputError(f"{what} must be above 0 and at most 1, such as 0.01, got {shown(value)}")
     return share

@@ -11,11 +11,8 @@ from ccde_sim.core.errors import InputError
 from ccde_sim.core.exact import to_whole
 
 # The Conway polynomials of GF(2^1) to GF(2^16), listed because galois takes seconds to start.
-POLYNOMIALS = dict(
-    enumerate(
-        (3, 7, 11, 19, 37, 91, 131, 285, 529, 1135, 2053, 4331, 8219, 16553, 32821, 65581), start=1
-    )
-)
+_CONWAY = (3, 7, 11, 19, 37, 91, 131, 285, 529, 1135, 2053, 4331, 8219, 16553, 32821, 65581)
+POLYNOMIALS = dict(enumerate(_CONWAY, start=1))
 
 
 def characteristic(order: int) -> int:
@@ -32,8 +29,9 @@ def to_field_order(value: object) -> int:
     return order
 
 
-def common_order(arrays: Iterable[object], order: int | None, default: int) -> int:
-    """The order of the field to work in, which any galois arrays among these must share."""
+def common_order(matrices: Iterable[object], order: int | None, default: int) -> int:
+    """The field's order, which any galois arrays among these matrices or their rows must share."""
+    arrays = [part for m in matrices for part in (m if isinstance(m, list | tuple) else [m])]
     for array_type in dict.fromkeys(map(type, arrays)):
         if hasattr(array_type, "irreducible_poly"):  # The type of a galois array is its field.
             order = _require_same_field(array_type, order)

@@ -45,9 +45,8 @@ class _Announcer(event.Listener):
     announced = False
 
     def on_start(self, started: Any) -> None:
-        if not self.announced and started.data["dispatcher"].py_func.__module__.startswith(
-            "ccde_sim"
-        ):
+        module = started.data["dispatcher"].py_func.__module__
+        if not self.announced and module.startswith("ccde_sim"):
             self.announced = True
             print(
                 "ccde: compiling kernels for this CPU (once; they are cached for later runs)...",

@@ -46,7 +46,9 @@ def scaled_for_label(unit: str, values: Iterable[float], label: str) -> tuple[fl
     factors |= {name: 1 / size for name, size in _OTHER_UNITS.get(unit, {}).items()}
     bracketed = re.findall(r"[(\[]([^()\[\]]+)[)\]]", label)
     for text in reversed(bracketed):
-        if (name := _without_maths(text)) in factors:
+        # A unit in plain letters. Unicode has two kinds of mu, and LaTeX a third.
+        name = re.sub(r"\\mathrm|\\text|[${} ]", "", re.sub(r"\\mu|μ", "µ", text))
+        if name in factors:
             return factors[name], name
     if bracketed and label.rstrip().endswith((")", "]")) and " " not in bracketed[-1]:
         warn(
@@ -54,12 +56,6 @@ def scaled_for_label(unit: str, values: Iterable[float], label: str) -> tuple[fl
             f"in {usual[1]}; write ({usual[1]}) in it"
         )
     return usual
-
-
-def _without_maths(unit: str) -> str:
-    """A unit in plain letters. Unicode has two kinds of mu, and LaTeX a third."""
-    unit = re.sub(r"\\mu|μ", "µ", unit)
-    return re.sub(r"\\mathrm|\\text|[${} ]", "", unit)
 
 
 def titled(label: str, unit: str) -> str:

@@ -9,15 +9,7 @@ from typing import Any
 
 from ccde_sim.core.errors import InputError, shown, warn
 from ccde_sim.core.progress import silenced
-from ccde_sim.experiments.manifest import (
-    NAME,
-    OUTPUTS,
-    holds_study,
-    marks_in,
-    read_manifest,
-    require_same_study,
-    write_manifest,
-)
+from ccde_sim.experiments import manifest
 from ccde_sim.experiments.notices import collected
 from ccde_sim.experiments.rows import differs, measure
 from ccde_sim.experiments.store import Store
@@ -37,29 +29,31 @@ _CHECK_SECONDS = 1.0
 def claim(folder: Path, scenario: Scenario) -> tuple[Store, dict[str, Any]]:
     """The store and the new manifest, unless the folder holds another study's results."""
     marks = scenario.fingerprints()
-    fresh = {"versions": versions()}
-    if not holds_study(folder):
-        return Store(folder, scenario, marks), write_manifest(folder, scenario, marks, fresh)
-    old, manifest = read_manifest(folder)
-    require_same_study(folder, old, manifest, scenario, marks)
-    if old.revision < scenario.revision:
-        _archive_old_revision(folder, old)
-        return Store(folder, scenario, marks), write_manifest(folder, scenario, marks, fresh)
-    store = Store(folder, scenario, marks_in(manifest) | marks)
+    store, earlier = Store(folder, scenario, marks), {"versions": versions()}
+    if manifest.holds_study(folder):
+        old, stored = manifest.read_manifest(folder)
+        manifest.require_same_study(folder, old, stored, scenario, marks)
+        if old.revision < scenario.revision:
+            _archive_old_revision(folder, old)
+        else:
+            store, earlier = Store(folder, scenario, manifest.marks_in(stored) | marks), stored
+            _require_same_rows(store, stored["versions"])
+    return store, manifest.write_manifest(folder, scenario, marks, earlier)
+
+
+def _require_same_rows(store: Store, old_versions: Mapping[str, str]) -> None:
     if difference := first_difference(store):
         changed = [
             f"; {library} {version} is now {versions()[library]}"
-            for library, version in manifest["versions"].items()
+            for library, version in old_versions.items()
             if versions().get(library, version) != version
         ]
         raise InputError(
-            f"{folder} holds rows that this code no longer gives ({difference}). A function, "
-            "something that it uses, or a library has "
-            f"changed{''.join(changed)}. "
+            f"{store.folder} holds rows that this code no longer gives ({difference}). A function, "
+            f"something that it uses, or a library has changed{''.join(changed)}. "
             "Choose another folder with --out, or delete this one. If a function of yours is "
             "random, let it draw from its parameter rng"
         )
-    return store, write_manifest(folder, scenario, marks, manifest)
 
 
 def _archive_old_revision(folder: Path, old: Scenario) -> None:
@@ -69,11 +63,11 @@ def _archive_old_revision(folder: Path, old: Scenario) -> None:
     the next run.
     """
     archive = make_folder(folder / f"revision-{old.revision}")
-    if not (archive / NAME).exists():
-        for name in (*OUTPUTS, "replays"):
+    if not (archive / manifest.NAME).exists():
+        for name in (*manifest.OUTPUTS, "replays"):
             if (folder / name).exists():
                 shutil.move(folder / name, archive / name)
-        write_file(archive / NAME, (folder / NAME).read_bytes())
+        write_file(archive / manifest.NAME, (folder / manifest.NAME).read_bytes())
     warn(
         f"{folder} was computed with revision {old.revision} of the model, which has since been "
         f"corrected. Its results are kept whole in {archive}; all rows are computed again"
@@ -91,9 +85,8 @@ def first_difference(store: Store) -> str | None:
             break
         for row in rows:
             if key := differs(row, again := _recompute(store, point, row)):
-                place = ", ".join(
-                    filter(None, [point.describe(), f"trial {row['trial']}", row["policy"]])
-                )
+                parts = [point.describe(), f"trial {row['trial']}", row["policy"]]
+                place = ", ".join(filter(None, parts))
                 return f"{place}: {key} was {shown(row[key])}, is {shown(again.get(key))}"
     return None
 

@@ -37,9 +37,8 @@ def read_manifest(
     with located(folder / NAME):
         manifest = read_document(folder / NAME)
         require_format(manifest, FORMAT)
-        if not all(
-            isinstance(manifest.get(k), dict) for k in ("scenario", "functions", "versions")
-        ):
+        tables = ("scenario", "functions", "versions")
+        if not all(isinstance(manifest.get(key), dict) for key in tables):
             raise InputError("this is not a sweep's manifest; restore it, or choose another folder")
         if (revision := manifest.get("revision", 1)) > REVISION:
             raise InputError(

@@ -34,9 +34,8 @@ def row_schema(scenario: Scenario) -> pa.Schema:
     columns |= dict.fromkeys(scenario.own_metrics, pa.float64())
     columns |= {"sum_rate_exact": pa.string()}
     lists = {"user": pa.string(), "rate": pa.float64(), "rate_exact": pa.string()}
-    if scenario.simulate or (
-        scenario.revision > 1 and any(p.on_network for p in scenario.all_points)
-    ):
+    on_network = scenario.revision > 1 and any(p.on_network for p in scenario.all_points)
+    if scenario.simulate or on_network:
         columns |= {"outcome": pa.string()}
     if scenario.simulate:
         lists |= {"user_energy_j": pa.float64(), "chunks_lacking": pa.int64()}
@@ -91,10 +90,8 @@ def row_of(trial: Trial, policy: str, step: Step, life: Life | None = None) -> d
 
 def _by_user(step: Step, allocation: Allocation | None) -> dict[str, Any]:
     run, source = step.run, step.instance.source
-    row: dict[str, Any] = {
-        "user": source.users,
-        SIZE: (len(source.users), len(getattr(source, "packets", ()))),
-    }
+    size = len(source.users), len(getattr(source, "packets", ()))
+    row: dict[str, Any] = {"user": source.users, SIZE: size}
     row["outcome"] = run.outcome if run else step.failure or "solved"
     if allocation:
         row["sum_rate_exact"] = number_text(allocation.sum_rate)

@@ -1,14 +1,8 @@
 """Computing what a results folder lacks, with a bounded number of tasks in flight."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import (
-    FIRST_COMPLETED,
-    BrokenExecutor,
-    CancelledError,
-    Executor,
-    Future,
-    wait,
-)
+from concurrent import futures
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 
 import cloudpickle
 
@@ -18,7 +12,7 @@ from ccde_sim.experiments.reply import Reply, WorkerTraceback, run_pickled, run_
 from ccde_sim.experiments.statistics import Stopper
 from ccde_sim.experiments.store import Store
 from ccde_sim.experiments.task import Task, block_at, blocks
-from ccde_sim.experiments.workers import LocalPool, is_lost_connection
+from ccde_sim.experiments.workers import LocalPool
 from ccde_sim.scenario.point import Point
 
 _POOL_RESTARTS = 3
@@ -58,7 +52,7 @@ class Runner:
                     # One trial on one worker fills Numba's cache, so that others need not compile.
                     starting = pool.submit(run_pickled, packed)
                     meanwhile()
-                    while wait([starting], 1).not_done:
+                    while futures.wait([starting], 1).not_done:
                         continue
                     self._run(pool, 2 * workers)
                 return
@@ -85,8 +79,10 @@ class Runner:
                     "kept. It ran out of memory, or one of your functions ends its process: "
                     "see the workers' logs"
                 ) from None
-            shut_down = isinstance(error, CancelledError | BrokenExecutor)
-            if not (shut_down or is_lost_connection(error)):
+            # Dask has errors of its own for a scheduler or workers that have gone.
+            from_dask = type(error).__module__.startswith("distributed")
+            lost = isinstance(error, CancelledError | BrokenExecutor | ConnectionError)
+            if not (lost or from_dask):
                 raise
             raise InputError(
                 f"the executor or its scheduler was lost ({type(error).__name__}); finished "
@@ -102,7 +98,8 @@ class Runner:
         def collect() -> None:
             nonlocal quiet_seconds
             # The timeout lets Ctrl-C through on systems where a plain wait would hold it back.
-            done = wait(running, 1, FIRST_COMPLETED).done or [f for f in running if f.cancelled()]
+            finished = futures.wait(running, 1, futures.FIRST_COMPLETED).done
+            done = finished or [f for f in running if f.cancelled()]
             quiet_seconds = 0 if done else quiet_seconds + 1
             if quiet_seconds == _QUIET_SECONDS:
                 quiet_seconds = 0

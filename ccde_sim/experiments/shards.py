@@ -6,13 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ccde_sim.core.errors import InputError, shown, warn
-from ccde_sim.experiments.manifest import (
-    holds_study,
-    marks_in,
-    read_manifest,
-    require_same_study,
-    write_manifest,
-)
+from ccde_sim.experiments import manifest
 from ccde_sim.experiments.store import checksum
 from ccde_sim.experiments.witness import require_agreement
 from ccde_sim.formats.writing import make_folder, write_file
@@ -52,42 +46,33 @@ def missing_shards(finished: Iterable[str]) -> list[str]:
 
 def join(folders: list[Path], out: Path) -> None:
     """Copy the parts of folders of one study into `out`, which may hold that study already."""
-    if holds_study(out):
+    if manifest.holds_study(out):
         folders = [*folders, out]
-    studies = [(folder, *read_manifest(folder)) for folder in folders]
+    studies = [(folder, *manifest.read_manifest(folder)) for folder in folders]
     for folder, study, _ in studies:
         if study.revision != REVISION:
             raise InputError(
                 f"{folder} is of an older model; run its sweep again before merging it"
             )
     _, scenario, first = max(studies, key=lambda study: study[1].trials)
-    merged: dict[str, Any] = {
-        "functions": {},
-        "variants": {},
-        "shards": [],
-        "sizes": [],
-        "computed_with": [],
-    }
-    for folder, study, manifest in studies:
-        require_same_study(folder, study, manifest, scenario, marks_in(first) | marks_in(merged))
-        if (
-            study.policies != scenario.policies
-            or study.grid != scenario.grid
-            or study.metrics != scenario.metrics
-        ):
+    tables, lists = ("functions", "variants"), ("shards", "sizes", "computed_with")
+    merged: dict[str, Any] = {key: {} for key in tables} | {key: [] for key in lists}
+    for folder, study, stored in studies:
+        marks = manifest.marks_in(first) | manifest.marks_in(merged)
+        manifest.require_same_study(folder, study, stored, scenario, marks)
+        if any(getattr(study, k) != getattr(scenario, k) for k in ("policies", "grid", "metrics")):
             raise InputError(
                 f"{folder} has other policies, points or metrics than "
                 f"{folders[0]}; merge shards of one scenario"
             )
-        for key in ("functions", "variants"):
-            merged[key] |= manifest.get(key, {})
-        for key in ("shards", "sizes", "computed_with"):
-            merged[key] += [entry for entry in manifest.get(key, []) if entry not in merged[key]]
+        for key in tables:
+            merged[key] |= stored.get(key, {})
+        for key in lists:
+            merged[key] += [entry for entry in stored.get(key, []) if entry not in merged[key]]
+        if "witness" in stored:
+            merged["witness"] = stored["witness"]
     require_agreement(studies)
-    for _, _, manifest in studies:
-        if "witness" in manifest:
-            merged["witness"] = manifest["witness"]
-    write_manifest(out, scenario, {}, {"versions": first["versions"], **merged})
+    manifest.write_manifest(out, scenario, {}, {"versions": first["versions"], **merged})
     for folder in folders:
         for path in folder.glob("parts/*/*/[!.]*.parquet"):
             data, target = path.read_bytes(), out / path.relative_to(folder)

@@ -125,9 +125,8 @@ class PointStatistics:
         policies = table["policy"].to_pylist()
         self.trials += list(map(policies.count, self._policies))
         if "outcome" in table.column_names:
-            self.outcomes.update(
-                pair for pair in zip(policies, table["outcome"].to_pylist()) if pair[1]
-            )
+            ended = zip(policies, table["outcome"].to_pylist())
+            self.outcomes.update((policy, outcome) for policy, outcome in ended if outcome)
         ranked: dict[str, dict[int, list[float]]] = {}
         # Trials' numbers matter only where they tell which instance is repeated.
         trials = table["trial"].to_pylist() if self._groups else range(len(table))
@@ -138,6 +137,5 @@ class PointStatistics:
             width = self.ranked[policy].count.shape or (len(next(iter(rows.values()))),)
             # A user's own model may vary the number of users: those trials have no common rank.
             same = {trial: row for trial, row in rows.items() if len(row) == width[0]}
-            self.ranked[policy].add(
-                np.reshape(list(same.values()), (len(same), *width)), list(same)
-            )
+            loads_by_trial = np.reshape(list(same.values()), (len(same), *width))
+            self.ranked[policy].add(loads_by_trial, list(same))

@@ -75,12 +75,9 @@ class Store:
         """What rows must have been computed with, to belong here."""
         scenario = self.scenario
         used = {point["model"], *policies, *map(scenario.base, policies), *scenario.own_metrics}
-        return {
-            key: getattr(scenario, key) for key in ("seed", "simulate", "lifetime", "revision")
-        } | {
-            "point": point.identity,
-            "functions": {name: mark for name, mark in self._marks.items() if name in used},
-        }
+        study = {k: getattr(scenario, k) for k in ("seed", "simulate", "lifetime", "revision")}
+        functions = {name: mark for name, mark in self._marks.items() if name in used}
+        return study | {"point": point.identity, "functions": functions}
 
     def add(self, point: Point, trial: int, data: bytes) -> None:
         """Store a finished part, whole or not at all."""
@@ -102,13 +99,10 @@ class Store:
         for path in sorted(self._block_folder(point, block.start).glob("[!.]*.parquet")):
             data = path.read_bytes()
             if checksum(data) != path.stem:
+                action = "run the sweep again to compute it"
                 if set_aside_damaged:
                     path.replace(path.with_name(f".{path.stem}.damaged"))
-                action = (
-                    "computing it again"
-                    if set_aside_damaged
-                    else "run the sweep again to compute it"
-                )
+                    action = "computing it again"
                 warn(f"{path} is damaged; {action}")
                 continue
             table, stamp = read_part(data)
@@ -125,16 +119,15 @@ class Store:
 
     def _mismatch(self, point: Point, stamp: Mapping[str, Any]) -> str | None:
         """Why a part with this stamp belongs to another study, if it does."""
-        expected = self.stamp(point, ())
         if not stamp:
             return None if self.scenario.revision == 1 else "revision 1 of the model"
-        for key, value in expected.items():
+        for key, value in self.stamp(point, ()).items():
             if key != "functions" and stamp.get(key) != value:
                 return f"its {key} is {shown(stamp.get(key))}, not {shown(value)}"
-        changed = (
-            name for name, mark in stamp["functions"].items() if self._marks.get(name, mark) != mark
-        )
-        return next((f"its {shown(name)} differs" for name in changed), None)
+        for name, mark in stamp["functions"].items():
+            if self._marks.get(name, mark) != mark:
+                return f"its {shown(name)} differs"
+        return None
 
     def read(self, point: Point, block: range, set_aside_damaged: bool = False) -> pa.Table:
         """A block's stored rows, by trial and policy."""
@@ -158,15 +151,13 @@ class Store:
         """Each row's place in the block's grid of trials by policies, or -1 if it has none."""
         column = {policy: place for place, policy in enumerate(self.scenario.policies)}
         rows = zip(table["trial"].to_pylist(), table["policy"].to_pylist())
-        return np.array(
-            [
-                (trial - block.start) * len(column) + column[policy]
-                if trial in block and policy in column
-                else -1
-                for trial, policy in rows
-            ],
-            np.int64,
-        )
+        places = [
+            (trial - block.start) * len(column) + column[policy]
+            if trial in block and policy in column
+            else -1
+            for trial, policy in rows
+        ]
+        return np.array(places, np.int64)
 
     def values(self, table: pa.Table, block: range, metrics: list[str]) -> np.ndarray:
         """A block's measurements by trial, policy and metric, with NaN where there is none."""
@@ -195,6 +186,5 @@ class Store:
 
     def task(self, point: Point, trials: range, policies: tuple[str, ...]) -> Task:
         """The task of computing these rows."""
-        return Task(
-            self.scenario, point, trials, policies, self.schema, self.stamp(point, policies)
-        )
+        stamp = self.stamp(point, policies)
+        return Task(self.scenario, point, trials, policies, self.schema, stamp)

@@ -33,10 +33,8 @@ def witness(store: Store) -> dict[str, str]:
         return {}
     tasks = [store.task(point, block_at(0), scenario.policies) for point in _points(scenario)]
     with collected():
-        return {
-            task.point.identity: json.dumps(read_part(run_task(task))[0].to_pylist())
-            for task in tasks
-        }
+        parts = {task.point.identity: read_part(run_task(task))[0] for task in tasks}
+    return {identity: json.dumps(table.to_pylist()) for identity, table in parts.items()}
 
 
 def require_agreement(studies: Iterable[tuple[Path, Scenario, Mapping[str, Any]]]) -> None:

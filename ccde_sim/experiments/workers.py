@@ -85,11 +85,6 @@ def warn_if_no_workers(given: Any) -> None:
         warn("the Dask cluster has no workers, so the sweep waits; start some with `dask worker`")
 
 
-def is_lost_connection(error: BaseException) -> bool:
-    """Whether an error is Dask's, for a scheduler or workers that have gone."""
-    return type(error).__module__.startswith("distributed") or isinstance(error, ConnectionError)
-
-
 @contextmanager
 def cluster(address: str) -> Iterator[Any]:
     """A Client of the Dask scheduler at an address."""

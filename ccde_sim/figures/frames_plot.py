@@ -153,14 +153,9 @@ class _Panel:
         }
         for name, (low, high, color) in layers.items():
             if (high > low).any():
-                self.key[name] = strip.stairs(
-                    100 * high / tried,
-                    self.per_second * edges_s,
-                    baseline=100 * low / tried,
-                    fill=True,
-                    color=color,
-                    linewidth=0,
-                )
+                style: Any = {"baseline": 100 * low / tried, "color": color, "linewidth": 0}
+                edges = self.per_second * edges_s
+                self.key[name] = strip.stairs(100 * high / tried, edges, fill=True, **style)
         top = 10 * math.ceil(10 * (failed / tried).max())
         strip.set(ylim=(0, top), yticks=[0, top], ylabel="Lost (%)")
         strip.tick_params(labelbottom=False, bottom=False)
@@ -168,9 +163,8 @@ class _Panel:
     def mark_stops(self) -> None:
         for why, off in stops(self.run).items():
             if len(off.user):
-                style = STOP_MARKS[why] | {
-                    "markersize": 4.5 if self.count <= _MOST_TALL_ROWS else 2.5
-                }
+                size = 4.5 if self.count <= _MOST_TALL_ROWS else 2.5
+                style = STOP_MARKS[why] | {"markersize": size}
                 (mark,) = self.ax.plot(self.per_second * off.start_s, off.user, **style)
                 self.key[style["label"]] = mark
                 if self.count <= _MOST_MARKED_USERS:

@@ -12,19 +12,11 @@ from matplotlib.lines import Line2D
 
 from ccde_sim.allocation.allocation import Allocation
 from ccde_sim.allocation.network_region import Region
+from ccde_sim.figures import style
 from ccde_sim.figures.name_labels import short_names
 from ccde_sim.figures.network_plot import network_figure
 from ccde_sim.figures.panels import lettered, policy_name
 from ccde_sim.figures.polytope import plot_polytope
-from ccde_sim.figures.style import (
-    axes_or_new,
-    legend_above,
-    line_style,
-    looks_for,
-    new_figure,
-    paper_style,
-    plain,
-)
 from ccde_sim.sources.packet import PacketSource
 
 # Labels would overlap beyond this many users, or this many characters of packets' names.
@@ -48,7 +40,7 @@ def _user_axis(region: Region, ax: Axes) -> list[int]:
     step = math.ceil(len(names) / _MOST_TICKS)
     order = region.source.positions(names)
     short = short_names(region.users)
-    ax.set_yticks(range(0, len(names), step), [plain(short[user]) for user in order[::step]])
+    ax.set_yticks(range(0, len(names), step), [style.plain(short[user]) for user in order[::step]])
     ax.set_ylim(len(names) - 0.5, -0.5)
     width = 1.1 if len(blocks) <= _MOST_BOLD_BLOCKS else 0.2
     for edge in list(accumulate(map(len, blocks)))[:-1]:
@@ -73,9 +65,9 @@ def plot_holdings(region: Region, ax: Axes | None = None) -> Axes:
         >>> ccde.plot_holdings(region, Figure().add_subplot()).get_xlabel()
         'Packet (dark: held)'
     """
-    ax = axes_or_new(ax)
+    ax = style.axes_or_new(ax)
     source = region.source
-    with paper_style():
+    with style.paper_style():
         order = _user_axis(region, ax)
         ax.set_ylabel("User, by block of the partition")
         if not isinstance(source, PacketSource):
@@ -91,7 +83,7 @@ def plot_holdings(region: Region, ax: Axes | None = None) -> Axes:
         if len(order) == 3:  # The panel is narrow, to leave room for the polytope.
             characters *= 2
         step = max(1, math.ceil(characters / _MOST_TICK_CHARACTERS))
-        ax.set_xticks(range(0, count, step), map(plain, packets[::step]))
+        ax.set_xticks(range(0, count, step), map(style.plain, packets[::step]))
         if max(count, len(order)) <= _MOST_OUTLINED_CELLS:
             ax.vlines(np.arange(count) + 0.5, *box[2:], color="white", linewidth=0.8)
             ax.hlines(np.arange(len(order)) + 0.5, *box[:2], color="white", linewidth=0.8, zorder=1)
@@ -118,14 +110,14 @@ def plot_rates(region: Region, allocations: Sequence[Allocation], ax: Axes | Non
         >>> ax.lines[-1].get_xdata().tolist()
         [2.0, 1.0, 1.0]
     """
-    ax = axes_or_new(ax)
-    with paper_style():
+    ax = style.axes_or_new(ax)
+    with style.paper_style():
         order = _user_axis(region, ax)
         size = 4.5 if len(order) <= _MOST_LARGE_MARKERS else 2
         handles = []
-        looks = looks_for([allocation.policy for allocation in allocations])
+        looks = style.looks_for([allocation.policy for allocation in allocations])
         for place, allocation in enumerate(allocations):
-            marker = line_style(looks[allocation.policy], linestyle="none")
+            marker = style.line_style(looks[allocation.policy], linestyle="none")
             rates = np.array(allocation.rates, float)[order]
             heights = np.arange(len(order)) + 0.7 * ((place + 0.5) / len(allocations) - 0.5)
             ax.hlines(heights, 0, rates, color=marker["color"], linewidth=0.7)
@@ -134,7 +126,7 @@ def plot_rates(region: Region, allocations: Sequence[Allocation], ax: Axes | Non
         ax.set_xlim(left=0)
         ax.tick_params(axis="y", length=0, pad=6)  # Clear of the markers at zero.
         ax.set_xlabel(f"Rate ({region.source.unit})")
-        legend_above(ax, handles, [policy_name(allocation) for allocation in allocations])
+        style.legend_above(ax, handles, [policy_name(allocation) for allocation in allocations])
     return ax
 
 
@@ -143,8 +135,9 @@ def solution_figure(region: Region, allocations: Sequence[Allocation]) -> Figure
     if region.averaged:
         return network_figure(allocations)
     with_polytope = len(region.users) == 3
-    with paper_style():
-        figure = new_figure(2, 2.9 if with_polytope else min(6.0, 1.8 + 0.16 * len(region.users)))
+    with style.paper_style():
+        height = 2.9 if with_polytope else min(6.0, 1.8 + 0.16 * len(region.users))
+        figure = style.new_figure(2, height)
         widths = [1, 1, 2] if with_polytope else [1, 1]
         grid = figure.add_gridspec(1, len(widths), width_ratios=widths)
         plot_holdings(region, figure.add_subplot(grid[0]))
@@ -160,6 +153,6 @@ def solution_figure(region: Region, allocations: Sequence[Allocation]) -> Figure
         legend = last.get_legend()
         assert legend is not None
         names = [text.get_text().replace(r"\$", "$") for text in legend.get_texts()]
-        legend_above(figure, legend.legend_handles, names)
+        style.legend_above(figure, legend.legend_handles, names)
         legend.remove()
     return figure

@@ -15,16 +15,9 @@ from ccde_sim.allocation.allocation import Allocation
 from ccde_sim.allocation.region import RateRegion
 from ccde_sim.allocation.vertices import greedy
 from ccde_sim.core.errors import InputError
+from ccde_sim.figures import style
 from ccde_sim.figures.name_labels import short_names
 from ccde_sim.figures.panels import policy_name
-from ccde_sim.figures.style import (
-    axes_or_new,
-    legend_above,
-    line_style,
-    looks_for,
-    paper_style,
-    plain,
-)
 
 # An axis has room for a name of this length, or for "User" and a name of half of it.
 _LONGEST_NAME = 10
@@ -68,12 +61,12 @@ def plot_polytope(
     """
     if len(region.users) != 3:
         raise InputError(f"the polytope can be drawn for three users, got {len(region.users)}")
-    space: Any = axes_or_new(ax, "3d")
+    space: Any = style.axes_or_new(ax, "3d")
     if space.name != "3d":
         raise InputError('the polytope needs Axes made with projection="3d"')
     space.computed_zorder = False
     bases, corners = _corners(region)
-    with paper_style():
+    with style.paper_style():
         # One face for each proper subset's sum of rates, and one where each rate is zero.
         normals = np.array([[mask >> user & 1 for user in range(3)] for mask in range(1, 7)])
         faces = [_face(corners, normal) for normal in (*normals, *-np.eye(3))]
@@ -81,12 +74,12 @@ def plot_polytope(
         space.add_collection3d(Poly3DCollection(faces, **body))
         space.add_collection3d(Poly3DCollection([_face(bases, np.ones(3))], **_BASE_STYLE))
         shown: dict[str, Any] = {"Achievable rates": Patch(**_BASE_STYLE)}
-        looks = looks_for([allocation.policy for allocation in allocations])
+        looks = style.looks_for([allocation.policy for allocation in allocations])
         for allocation in allocations:
             if path and allocation.policy == "lex-optimal":
                 (line,) = space.plot(*lex_path(allocation).T, zorder=4, **_PATH_STYLE)
                 shown["Lex-optimal path"] = line
-            marker = line_style(looks[allocation.policy], linestyle="none", markersize=6.5)
+            marker = style.line_style(looks[allocation.policy], linestyle="none", markersize=6.5)
             space.plot(*np.array([allocation.rates], float).T, zorder=5, **marker)
             shown[policy_name(allocation)] = Line2D([], [], **marker)
         tops = np.max([*bases, *(np.array(a.rates, float) for a in allocations)], axis=0)
@@ -96,17 +89,16 @@ def plot_polytope(
             getattr(space, f"set_{axis}lim")(0, 1.15 * (top or tops.max() or 1))
             label = form.format(name, region.source.unit)
             pad = 0 if "\n" in label else -4
-            getattr(space, f"set_{axis}label")(plain(label), labelpad=pad)
-            getattr(space, f"{axis}axis").set_major_locator(
-                MaxNLocator(4, steps=[1, 2, 5, 10], prune="lower")
-            )
-            getattr(space, f"{axis}axis").set_pane_color((1, 1, 1, 0))
+            getattr(space, f"set_{axis}label")(style.plain(label), labelpad=pad)
+            scale = getattr(space, f"{axis}axis")
+            scale.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], prune="lower"))
+            scale.set_pane_color((1, 1, 1, 0))
         space.tick_params(pad=-3)
         space.zaxis.set_rotate_label(False)  # Matplotlib would turn it to read downwards.
         space.zaxis.label.set_rotation(90)
         space.view_init(20, 64)
         space.set_box_aspect((1.5, 1.15, 1.15), zoom=0.92)
-        legend_above(space, shown.values(), list(shown))
+        style.legend_above(space, shown.values(), list(shown))
     return space
 
 

@@ -4,8 +4,7 @@ import io
 import math
 import re
 import zipfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,19 +12,9 @@ import numpy as np
 from ccde_sim.core import limits
 from ccde_sim.core.errors import InputError, choose, shown, warn
 from ccde_sim.formats.cells import Row, mark, number
+from ccde_sim.formats.reading import parsing
 
 _LINKS_NAME = re.compile("link|loss|adj|eras|eps|topo|graph|pdr|prr|deliver", re.IGNORECASE)
-
-
-@contextmanager
-def _reading(kind: str) -> Iterator[None]:
-    """Turn any exception into an InputError: on a damaged file, the libraries raise all kinds."""
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"not a readable {kind} file ({shown(error)}); save it again") from None
 
 
 def _select(names: Sequence[str], wanted: str | None, what: str) -> str:
@@ -46,7 +35,7 @@ def read_xlsx(data: bytes, sheet: str | None) -> tuple[list[Row], str]:
     """The cells and the name of a workbook's only filled sheet, or of the named one."""
     import openpyxl
 
-    with _reading(".xlsx"):
+    with parsing(".xlsx"):
         archive = zipfile.ZipFile(io.BytesIO(data))
         unpacked = sum(item.file_size for item in archive.infolist())
         limits.require(unpacked, limits.FILE_BYTES // 2, "unpacked bytes", "save it as CSV or .npy")
@@ -101,7 +90,7 @@ def _require_computed(values: Any, formulas: Any, pending: bool) -> None:
 
 def read_npy(data: bytes) -> np.ndarray:
     """An array saved by numpy. Pickled objects could run code, so they are refused."""
-    with _reading(".npy"):
+    with parsing(".npy"):
         file = io.BytesIO(data)
         if np.lib.format.read_magic(file) == (1, 0):
             shape, _, dtype = np.lib.format.read_array_header_1_0(file)
@@ -122,7 +111,7 @@ def read_mat(data: bytes, variable: str | None, for_links: bool) -> tuple[Any, s
 
     if data.startswith(b"MATLAB 7.3"):
         raise InputError("MATLAB's -v7.3 files are not read; save with -v7")
-    with _reading(".mat"):
+    with parsing(".mat"):
         listed = _variables(data)
         usable = {}
         for name, shape, kind in listed:
@@ -131,9 +120,8 @@ def read_mat(data: bytes, variable: str | None, for_links: bool) -> tuple[Any, s
             _require_size(shape)
             value = scipy.io.loadmat(io.BytesIO(data), variable_names=[name])[name]
             if kind != "cell":
-                usable[name] = (
-                    value.toarray() if hasattr(value, "toarray") and not for_links else value
-                )
+                make_dense = hasattr(value, "toarray") and not for_links
+                usable[name] = value.toarray() if make_dense else value
             elif name == variable or any(cell.dtype.kind != "U" for cell in value.flat):
                 usable[name] = _cell_lists(name, value)
     likely = [name for name in usable if bool(_LINKS_NAME.search(name)) == for_links]

@@ -3,7 +3,8 @@
 import re
 from typing import Any
 
-from ccde_sim.core.errors import InputError, shown
+from ccde_sim.core.errors import InputError
+from ccde_sim.formats.reading import parsing
 
 _GRAPHML = re.compile(r"\s*<.*?<?graphml\b", re.DOTALL)
 _GML = re.compile(r"(?m)^[ \t]*graph\s*\[")
@@ -23,10 +24,8 @@ def parse_graph(text: str) -> Any:
         return None
     if "<!ENTITY" in text:
         raise InputError("XML entities are not read; save the graph without them")
-    try:
+    with parsing(kind):
         return _parse(text, kind)
-    except Exception as error:  # On a damaged file, the parsers raise all kinds.
-        raise InputError(f"not a readable {kind} file ({shown(error)}); save it again") from None
 
 
 def _parse(text: str, kind: str) -> Any:

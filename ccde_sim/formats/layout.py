@@ -314,10 +314,8 @@ def square_table(rows: list[Row], blanks_written: bool = False) -> Table:
     name_columns = 1 if named else 0
     if not (width - name_columns == count and (edges_agree or blanks_written)):
         _require_square(body, width, name_columns)
-    column_names = None
-    if has_header:
-        column_names = top[1:] if len(top) > count else top
-    return Table(body, named, column_names, count + 1 if named else count, corner=top[0])
+    column_names = top[1:] if len(top) > count else top
+    return Table(body, named, column_names if has_header else None, count + name_columns, top[0])
 
 
 def _require_square(body: list[Row], width: int, name_columns: int) -> None:

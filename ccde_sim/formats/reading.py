@@ -4,7 +4,8 @@ import codecs
 import json
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,17 @@ _TOO_DEEP = f"brackets or dotted keys are nested too deeply, past the limit of {
 _LONG_KEY = re.compile(
     rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{_DEPTH}}}"""
 )
+
+
+@contextmanager
+def parsing(kind: str) -> Iterator[None]:
+    """Turn any exception into an InputError: on a damaged file, the libraries raise all kinds."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"not a readable {kind} file ({shown(error)}); save it again") from None
 
 
 def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:

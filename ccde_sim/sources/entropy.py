@@ -87,24 +87,25 @@ class EntropySource(Source):
     def _members(self, mask: int) -> list[str]:
         return [name for name, bit in zip(self.users, self._bits) if mask & bit]
 
+    def _term(self, mask: int) -> str:
+        return f"H({braces(self._members(mask))})"
+
     def _call(self, mask: int) -> Exact | float:
         value = self._function(frozenset(self._members(mask)))
         if isinstance(value, numbers.Integral):
             return int(value)
         if isinstance(value, Fraction | Decimal):
-            return to_fraction(value, f"H({braces(self._members(mask))})")
+            return to_fraction(value, self._term(mask))
         if isinstance(value, numbers.Real) and math.isfinite(value):
             return float(value)
-        raise InputError(
-            f"H({braces(self._members(mask))}) must be a finite number, got {shown(value)}"
-        )
+        raise InputError(f"{self._term(mask)} must be a finite number, got {shown(value)}")
 
     def _exact(self, value: Exact | float, mask: int) -> Exact:
         if not isinstance(value, float):
             return value
         if self.exact:
             raise InputError(
-                f"H({braces(self._members(mask))}) is the float {value}, but earlier values were "
+                f"{self._term(mask)} is the float {value}, but earlier values were "
                 "exact; return only floats, or only integers and Fractions"
             )
         return from_float(value)
@@ -155,9 +156,7 @@ class EntropySource(Source):
         )
 
     def _equation(self, mask: int) -> str:
-        return (
-            f"H({braces(self._members(mask))}) = {number_text(self.number(self._entropies[mask]))}"
-        )
+        return f"{self._term(mask)} = {number_text(self.number(self._entropies[mask]))}"
 
     def describe(self) -> str:
         return f"{len(self.users)} users"

@@ -255,6 +255,4 @@ def _pairs(table: dict[str, Any]) -> list[str]:
 
 
 def _inline(value: object) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(_pairs(value)) + " }"
-    return _literal(value)
+    return "{ " + ", ".join(_pairs(value)) + " }" if isinstance(value, dict) else _literal(value)

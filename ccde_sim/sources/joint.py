@@ -80,10 +80,8 @@ class JointSource(Source):
             raise InputError(
                 f"outcome {shown(outcome)} needs one symbol for each of {len(self.users)} users"
             )
-        return tuple(
-            to_name(int(symbol) if isinstance(symbol, bool | np.bool_) else symbol, "symbol")
-            for symbol in symbols
-        )
+        plain = (int(one) if isinstance(one, bool | np.bool_) else one for one in symbols)
+        return tuple(to_name(symbol, "symbol") for symbol in plain)
 
     def joint_entropy(self, members: Sequence[int]) -> Exact:
         key = frozenset(members)

@@ -40,8 +40,8 @@ class LinearSource(Source):
             raise InputError(f"users must map each user to its rows, got {shown(rows)}")
         super().__init__(to_names(rows, "user"))
         rows = _columns_aligned(rows)
-        parts = [part for given in rows.values() for part in _arrays_in(given)]
-        self.field = common_order(parts, None if field is None else to_field_order(field), 2)
+        order = None if field is None else to_field_order(field)
+        self.field = common_order(rows.values(), order, 2)
         matrices = []
         width = None
         for user, given in zip(self.users, rows.values()):
@@ -89,11 +89,6 @@ class LinearSource(Source):
 
     def describe(self) -> str:
         return f"{len(self.users)} users, {len(self.packets)} dimensions over GF({self.field})"
-
-
-def _arrays_in(given: Any) -> list[Any]:
-    """A user's rows, whole or one by one, as they may each carry a field."""
-    return list(given) if isinstance(given, list | tuple) else [given]
 
 
 def _columns_aligned(rows: Mapping[Any, Any]) -> dict[Any, Any]:

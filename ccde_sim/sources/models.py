@@ -124,12 +124,8 @@ def coded_broadcast(
     chances = _chances(hold_probability, users)
     field = to_field_order(field)
     count = to_whole(packets if transmissions is None else transmissions, "transmissions", 1)
-    limits.require(
-        users * max(count, packets) * packets,
-        limits.CELLS // 8,
-        "coefficients",
-        "use fewer packets",
-    )
+    coefficients = users * max(count, packets) * packets
+    limits.require(coefficients, limits.CELLS // 8, "coefficients", "use fewer packets")
     draw_holders = bernoulli(users, packets, hold_probability)
 
     def draw(rng: np.random.Generator) -> Source:

@@ -133,12 +133,7 @@ class PacketSource(Source):
     @cached_property
     def _bitsets(self) -> list[int]:
         """Each user's packets, as the bits of an integer."""
-        packed = np.packbits(self.matrix, axis=1).tobytes()
-        size = math.ceil(len(self.packets) / 8)
-        return [
-            int.from_bytes(packed[user * size : (user + 1) * size])
-            for user in range(len(self.users))
-        ]
+        return [int.from_bytes(row.tobytes()) for row in np.packbits(self.matrix, axis=1)]
 
     @cached_property
     def user_entropies(self) -> list[Exact]:

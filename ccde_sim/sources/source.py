@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
+from itertools import accumulate
 from typing import Any, TypeAlias, TypeVar
 
 from ccde_sim.core import limits
@@ -75,12 +76,7 @@ class Source(ABC):
         Returns:
             One joint entropy for each group, of it and all groups before it.
         """
-        members: list[int] = []
-        entropies = []
-        for group in groups:
-            members.extend(group)
-            entropies.append(self.joint_entropy(members))
-        return entropies
+        return [self.joint_entropy(members) for members in accumulate(map(list, groups))]
 
     @cached_property
     def user_entropies(self) -> list[Exact]:

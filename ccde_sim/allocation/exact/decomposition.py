@@ -81,11 +81,8 @@ def decompose(
                 bounds.times(divisor), lower + alone(users), caps, len(lower)
             )
             in_tight_sets = set().union(*tight)
-            stopped = {
-                user: amount
-                for user, amount in zip(users, amounts[len(lower) :])
-                if user in in_tight_sets
-            }
+            reached = zip(users, amounts[len(lower) :])
+            stopped = {user: amount for user, amount in reached if user in in_tight_sets}
             if 0 < len(stopped) < len(users):
                 spent = Fraction(sum(stopped.values()), divisor)
                 tasks.append((lower, tuple(stopped), spent))

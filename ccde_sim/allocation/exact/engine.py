@@ -46,11 +46,7 @@ class Engine(ABC):
 
     @abstractmethod
     def saturate(
-        self,
-        bounds: Bounds,
-        groups: Sequence[Group],
-        caps: Sequence[Exact] = (),
-        settled: int = 0,
+        self, bounds: Bounds, groups: Sequence[Group], caps: Sequence[Exact] = (), settled: int = 0
     ) -> Saturation:
         """Raise each group in turn, as if it were one user, to its cap or a constraint.
 

@@ -75,28 +75,17 @@ class FlowEngine(Engine):
             limits: list[Exact] = [unbounded] * (len(groups) - len(caps))
             limits += [cap if cap < unbounded else unbounded for cap in caps]
             amounts = np.array(limits, capacities.dtype)
+            kernels = self._kernels(capacities, len(groups) + len(tight_with))
+            network = self._bits, members, ends, capacities, self._entries
             try:
-                labels = self._kernels(capacities, len(groups) + len(tight_with)).saturate(
-                    self._bits,
-                    members,
-                    ends,
-                    capacities,
-                    self._entries,
-                    max(0, bounds.slack),
-                    amounts,
-                    tight_with,
-                )
+                labels = kernels.saturate(*network, max(0, bounds.slack), amounts, tight_with)
             except flow.EntriesExhausted:
                 self._entries *= 4
             else:
                 return amounts.tolist(), labels.tolist()
 
     def saturate(
-        self,
-        bounds: Bounds,
-        groups: Sequence[Group],
-        caps: Sequence[Exact] = (),
-        settled: int = 0,
+        self, bounds: Bounds, groups: Sequence[Group], caps: Sequence[Exact] = (), settled: int = 0
     ) -> Saturation:
         amounts, labels = self._run(bounds, groups, caps, _NO_TIGHT_SETS)
         tight: dict[int, list[int]] = {}
@@ -120,13 +109,7 @@ class FlowEngine(Engine):
             module = partitions if interpreted else _compiled()
             module.truncate(holders, *bounds, values)
             return values
-        self._kernels(capacities, len(values)).walk_subsets(
-            self._bits,
-            np.array(users, np.int64),
-            np.arange(len(users) + 1, dtype=np.int64),
-            capacities,
-            len(users) * len(capacities),
-            max(0, bounds.slack),
-            values,
-        )
+        members, ends = np.array(users, np.int64), np.arange(len(users) + 1, dtype=np.int64)
+        network = self._bits, members, ends, capacities, len(users) * len(capacities)
+        self._kernels(capacities, len(values)).walk_subsets(*network, max(0, bounds.slack), values)
         return values

@@ -51,11 +51,7 @@ class SubmodularEngine(Engine):
         return kept | {sum(tight_with, group): amount + sum(units[unit] for unit in tight_with)}
 
     def saturate(
-        self,
-        bounds: Bounds,
-        groups: Sequence[Group],
-        caps: Sequence[Exact] = (),
-        settled: int = 0,
+        self, bounds: Bounds, groups: Sequence[Group], caps: Sequence[Exact] = (), settled: int = 0
     ) -> Saturation:
         units: Units = {}
         amounts: list[Exact] = []
@@ -63,9 +59,8 @@ class SubmodularEngine(Engine):
         margin = Fraction(self._source.tolerance) * bounds.scale
         all_caps: list[Exact | None] = [*[None] * (len(groups) - len(caps)), *caps]
         for position, (group, cap) in enumerate(zip(groups, all_caps)):
-            amount, tight_with = self._largest_amount(
-                bounds, group, units if position >= settled else {}
-            )
+            beside = units if position >= settled else {}
+            amount, tight_with = self._largest_amount(bounds, group, beside)
             if cap is not None and cap <= amount + margin:
                 amount, tight_with = cap, []
                 at_cap.add(group)
