@@ -105,7 +105,7 @@ def _delivery_steps(
     Senders are measured in turn, so a first round before `first_turns_end_s` holds from the start.
     """
     steps: dict[tuple[str, str], dict[float, float]] = defaultdict(
-        lambda: defaultdict(float, {-math.inf: 0})
+        lambda: defaultdict(float, {-math.inf: 0.0})
     )
     for rounds in series:
         for sender, receiver in _by_link(rounds):

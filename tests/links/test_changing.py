@@ -219,3 +219,15 @@ def test_a_mean_needs_every_time_only_to_count_missed_rounds(tmp_path):
     assert ccde.load_links(tmp_path / "lab.k7").loss[1, 0] == 0.5
     with pytest.raises(ccde.InputError, match=r"line 9: .*blank"):
         ccde.load_links(tmp_path / "lab.k7", absent="lost")
+
+
+@pytest.mark.parametrize(("later_loss", "arrives"), [(0.999, True), (1, False)])
+def test_a_later_frame_needs_only_to_be_in_range(later_loss, arrives):
+    def links(time_s):
+        return [[0, 0 if time_s < 10 else later_loss], [0, 0]]
+
+    # The packet takes two frames, and the duty cycle puts over 30 s between them.
+    source = ccde.PacketSource({"a": [1], "b": []})
+    rates = ccde.lex_optimal(ccde.RateRegion(source))
+    run = ccde.simulate(rates, links=links, packet_bytes=300, radio="lora-sf7", max_time_s=60)
+    assert run.omniscient == arrives
