@@ -36,7 +36,10 @@ _PROMPT = 0.1
 # For each packet that a neighbour probably lacks, about so many senders serve it in a pause. More
 # would send much in vain before its next note.
 _SENDERS_A_PACKET = 1.5
-# An overheard message also stands for those that the link has lost, up to 1 / this in all.
+# Among more than so many senders, an overheard message also stands for those that the link has
+# lost. Among fewer, as on a line, a neighbour has probably not heard the same ones.
+_FEW = 3
+# No link is then taken to deliver less than this.
 _LEAST_HEARD = 0.5
 # The chance to serve a neighbour that knows as much, and so may gain nothing. It is divided by the
 # number that ask, since each of them may take the same chance.
@@ -129,8 +132,9 @@ class _Node:
         self._patience.hear_need(message.sender, need)
         if message.batch is not None:
             self._patience.hear_data(message.sender, message.batch, message.innovative)
-            self._traffic[message.batch] += 1 / max(_LEAST_HEARD, self._delivery[message.sender])
             self._data_heard_s[message.sender] = self._me.time_s
+            heard_share = max(_LEAST_HEARD, self._delivery[message.sender])
+            self._traffic[message.batch] += 1 / heard_share if self._count_senders() > _FEW else 1
         self._traffic_at_note[message.sender] = self._traffic[need.batch]
         if self.turn_s == math.inf and not self._patience.is_over:
             self.turn_s = self._after_pause()

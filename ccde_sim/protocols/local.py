@@ -38,7 +38,7 @@ _SPACING = 4
 _DEFERENCE = 0.1
 # After so many requests in vain, its own or a neighbour's, a device sends at random times. Where
 # clocks differ, the turns of two hidden terminals may overlap in every round.
-_OUT_OF_TURN = 4
+_OUT_OF_TURN = 8
 # After so many rounds of silence, a neighbour may have left.
 _LAPSE = 60
 # A note is served for so many rounds, and longer over a good link or after requests in vain. Over a
@@ -181,7 +181,7 @@ def local(me: Device, rng: np.random.Generator, pace: float = 1) -> Generator[An
         ready_s = me.time_s + me.ready_in_s
         turn_at_s = ready_s + (me.position * turn_s - ready_s) % round_s
         if max(voice.requests, beliefs.most_requests()) >= _OUT_OF_TURN:
-            turn_at_s = ready_s + rng.uniform(0, 2 * round_s)
+            turn_at_s = ready_s + rng.uniform(0, round_s)
         spare_chance = 1 / (_SPACING * beliefs.count_senders()) - 1 / me.user_count
         if has_sent and spare_chance > 0:
             spare_turn = ready_s // turn_s + rng.geometric(spare_chance)

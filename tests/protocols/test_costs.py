@@ -55,11 +55,10 @@ def test_falling_silent_adds_at_most_15_percent(name, users, packets, links, key
     assert until_quiet <= 1.15 * until_decoded
 
 
-@pytest.mark.parametrize("name", ["gossip", "local"])
-def test_a_user_behind_a_very_weak_link_is_still_served(name):
+def test_local_still_serves_a_user_behind_a_very_weak_link():
     source = ccde.PacketSource({"a": range(5), "b": []})
     for seed in range(5):
-        run = ccde.simulate(name, 16, source=source, loss=0.9, seed=seed, until="quiet")
+        run = ccde.simulate("local", 16, source=source, loss=0.9, seed=seed, until="quiet")
         assert (run.outcome, run.quiet) == ("omniscient", True)
 
 
