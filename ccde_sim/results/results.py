@@ -308,7 +308,7 @@ def load_results(folder: str | Path) -> Results:
     """Open the results that a sweep stored, finished or not.
 
     A folder from an older revision of the model opens with the rows that it stored. Once such a
-    sweep has been continued, the older rows are in its subfolder revision-1 or revision-2.
+    sweep has been continued, the older rows are in a subfolder such as revision-3.
 
     Args:
         folder: The results folder of a sweep.

@@ -256,6 +256,8 @@ _ADDED_IN = (
     "rounding planned_rate planned_jain omniscient energy_j max_energy_j energy_jain duration_s "
     "extra_chunks extra_percent repair_rounds repair_rate repair_j lifetime outlasted",
     "sent_rate sent_jain max_sent air_bytes compute_j mean_delay_s decoding_delay sent_over_bound",
+    "max_mean_delay_s max_decoding_delay over_cap bytes_over_bound collided_share control_bytes "
+    "slots",
 )
 
 

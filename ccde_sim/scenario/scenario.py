@@ -22,7 +22,7 @@ from ccde_sim.sources.instances import instance_from
 
 FORMAT = 1
 # Raised whenever a correction to the model changes what some trial gives. A new metric does not.
-REVISION = 3
+REVISION = 4
 TOP_KEYS = ("name", "description", "seed", "trials", "policies", "simulate", "lifetime")
 
 # Up to this many users, Shapley values are exact by default. Coded sources cost a rank a subset.

@@ -4,14 +4,21 @@ import json
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
 import ccde_sim as ccde
+from ccde_sim.figures.report import write_report
 from ccde_sim.scenario import metrics, policies, scenario
 
 DATA = Path(__file__).parent.parent / "data"
-OLD = ["revision-1/rates-only", "revision-1/lossy", "revision-2/lossy-links"]
+OLD = [
+    "revision-1/rates-only",
+    "revision-1/lossy",
+    "revision-2/lossy-links",
+    "revision-3/on-devices",
+]
 TINY = {"trials": 2, "simulate": False, "policies": ["greedy"], "source": {"packets": 4}}
 
 
@@ -57,11 +64,23 @@ def test_old_rows_are_never_merged(name, tmp_path):
             ccde.merge(folders, out, report=False)
 
 
-def test_continuing_computes_every_row_again(tmp_path):
-    folder = shutil.copytree(DATA / OLD[0], tmp_path / "old")
+def test_a_folder_of_the_third_model_opens_whole(tmp_path):
+    """Version 0.3.0 wrote the folder, and its `trials` table as rows.csv."""
+    folder = shutil.copytree(DATA / OLD[-1], tmp_path / "old")
+    results = ccde.load_results(folder)
+    assert results.revision == 3
+    assert results.trials.to_csv(index=False) == (folder / "rows.csv").read_text()
+    means = pd.read_csv(folder / "rows.csv").groupby("policy", sort=False).slots.mean()
+    assert results.summary.query("metric == 'slots'")["mean"].tolist() == pytest.approx(list(means))
+    assert "Revision 3 of the model" in write_report(results).read_text()
+
+
+@pytest.mark.parametrize("name", [OLD[0], OLD[-1]])
+def test_continuing_computes_every_row_again(name, tmp_path):
+    folder = shutil.copytree(DATA / name, tmp_path / "old")
     rows = ccde.load_results(folder).trials
     with pytest.warns(ccde.InputWarning, match="all rows are computed again"):
         results = ccde.sweep(folder, report=False)
-    assert json.loads((folder / "manifest.json").read_text())["revision"] == scenario.REVISION == 3
+    assert json.loads((folder / "manifest.json").read_text())["revision"] == scenario.REVISION == 4
     assert results.versions["ccde-sim"].tolist() == [ccde.__version__]
-    assert_frame_equal(ccde.load_results(folder / "revision-1").trials, rows)
+    assert_frame_equal(ccde.load_results(folder / Path(name).parent).trials, rows)
