@@ -1,6 +1,7 @@
 """What is printed of a run and of a sweep."""
 
 import json
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -74,6 +75,7 @@ def print_run(run: "Run") -> None:
         f"{run.collided_share:.0%} of receptions lost to collisions" if run.protocol else rounds
     )
     print_line(f"It took {run.duration_s:.6g} s, with {detail}.")
+    _print_loads(run)
     if run.end_s > run.duration_s:
         print_line(f"The run stopped at {run.end_s:.6g} s.")
     if run.omniscient and run.shows_bound and run.bound > 0:
@@ -84,3 +86,15 @@ def print_run(run: "Run") -> None:
             print_line(
                 "The bound assumes independent losses, so under bursts a scheme can beat it."
             )
+
+
+def _print_loads(run: "Run") -> None:
+    """Say so if rounding, loss or a protocol made users send something other than their rates."""
+    if not run.allocation:
+        return
+    loads, rates = run.totals["sent"].tolist(), list(map(float, run.allocation.rates))
+    if not all(math.isclose(load, rate, abs_tol=1e-6) for load, rate in zip(loads, rates)):
+        print_line(
+            f"The loads differ from the rates: the largest is {max(loads):.6g} packets against "
+            f"{max(rates):.6g}, and the total {sum(loads):.6g} against {sum(rates):.6g}."
+        )

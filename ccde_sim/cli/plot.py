@@ -83,6 +83,7 @@ def plot(
     from ccde_sim.figures.charts import free_keys, keys_swept_with, metric_chart
     from ccde_sim.figures.report import standard_charts, write_chart, write_report
     from ccde_sim.figures.style import FORMATS
+    from ccde_sim.results.loads import as_sent
 
     results = ccde.load_results(folder)
     fixed = arg.pairs(where)
@@ -128,7 +129,7 @@ def plot(
                     f"this figure is drawn without the scenario's {', '.join(dropped)}; "
                     "to keep them, also give a label or limits, such as --x-label"
                 )
-        metrics = y or figure.get("y", ["jain"])
+        metrics = y or figure.get("y") or [as_sent(results.scenario, results.summary, "jain")]
         name = _file_name(metrics, x_in_name, options)
         if wording:
             # Scripts rely on the shorter names of figures without labels or limits.

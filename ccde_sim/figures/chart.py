@@ -17,6 +17,8 @@ MOST_PANELS = 12
 FAILED = "some runs failed"
 CUT_OFF = "≥: cut off at the limit"
 REFERENCE = Look("#000000", "", ":")
+# The factor and the prefixed unit that some axes use, by plain unit.
+Scales = dict[str, tuple[float, str]]
 
 # Values that span this factor, and crowd at the low end, are easier to read on a logarithmic axis.
 _LOG_SPAN = 16
@@ -78,6 +80,7 @@ class Panel(NamedTuple):
     series: list[Series]
     y_limits: Sequence[float] | None = None
     metric: str = ""
+    scales: Scales | None = None
 
 
 @dataclass(frozen=True)
@@ -149,6 +152,14 @@ class Chart:
             return 0  # Each series has a category to itself.
         position = curves.index(series.label)
         return _CATEGORY_WIDTH * (position + 0.5) / len(curves) - _CATEGORY_WIDTH / 2
+
+    def within_limits(self, panel: Panel, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """By point: whether the author's limits leave it in view."""
+        outside = np.zeros(len(x), bool)
+        for values, limits in ((x, self.x_limits), (y, panel.y_limits)):
+            if limits:
+                outside |= (values < limits[0]) | (values > limits[1])
+        return ~outside
 
     def table(self) -> pd.DataFrame:
         """The data as it is drawn."""

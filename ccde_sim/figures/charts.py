@@ -8,17 +8,16 @@ import pandas as pd
 
 from ccde_sim.core.errors import InputError, choose, warn
 from ccde_sim.core.units import scaled_for_label, titled
-from ccde_sim.figures.chart import REFERENCE, Chart, Panel, Series
+from ccde_sim.figures.chart import REFERENCE, Chart, Panel, Scales, Series
 from ccde_sim.figures.looks import policy_looks, value_looks
 from ccde_sim.figures.names import Names, joined
 from ccde_sim.figures.text import Maths
+from ccde_sim.results.loads import rate_notes
 from ccde_sim.results.results import Results
 from ccde_sim.scenario.figure import WORDING_KEYS, read_figure
 from ccde_sim.scenario.keys import key_label
 from ccde_sim.scenario.policies import Look
 
-# The factor and the prefixed unit that some axes already use, by plain unit.
-Scales = dict[str, tuple[float, str]]
 # Charts with a panel for each point show all points only up to this many, which fill one row.
 _MOST_POINTS = 4
 
@@ -95,15 +94,16 @@ def metric_chart(
                     line = line[line > 0]
                 if len(line):
                     series.append(_dotted(results, references[name], line))
-            panels.append(
-                Panel(title, label if own_label is None else own_label, series, limits, name)
-            )
+            y_label = label if own_label is None else own_label
+            scale = {metric.unit: (factor, unit)}
+            panels.append(Panel(title, y_label, series, limits, name, scale))
     drawn = table[table.metric.isin(figure["y"])]
     if versus and figure.get("log_y") and (drawn["mean"] <= 0).any():
         warn("a logarithmic axis cannot show the differences that are 0 or less; drop log_y")
     quantities = "; ".join(scenario.measures[name].label for name in figure["y"])
+    caption = f"{quantities}: {_statistic(results, versus and names.in_caption(versus))}."
     return Chart(
-        f"{quantities}: {_statistic(results, versus and names.in_caption(versus))}.",
+        " ".join([caption, *rate_notes(scenario, table, figure["y"])]),
         "points" if categories else "lines",
         Maths(figure["x_label"]) if "x_label" in figure else x_label,
         panels,
@@ -404,6 +404,8 @@ def cdf_chart(
         title = names.title(results.scenario.points[place].labels)
         panels.append(Panel(title, y_label, series, limits))
     caption = f"{metric.label}: the share of trials in which it is, to three digits, at most x."
+    shown = chosen_rows(results, where, figure.get("policies"), None)
+    caption = " ".join([caption, *rate_notes(results.scenario, shown, [name])])
     return Chart(
         caption, "steps", x_label, panels, log_x=bool(log_x), x_limits=figure.get("x_limits")
     )

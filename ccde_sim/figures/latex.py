@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import pandas as pd
 
 from ccde_sim.figures.charts import chosen_rows
+from ccde_sim.figures.latex_signs import formula
 from ccde_sim.results.headline import headline, main_metrics
 from ccde_sim.results.results import Results
 from ccde_sim.scenario.figure import read_figure
@@ -20,12 +21,6 @@ _ESCAPES = {char: "\\" + char for char in "_%&$#{}"} | {
     "[": "{[}",
     "]": "{]}",
     "*": "{*}",
-    "±": r"$\pm$",
-    "≥": r"$\geq$",
-    "≤": r"$\leq$",
-    "×": r"$\times$",
-    "−": "$-$",
-    "µ": r"$\mu$",
     "\n": " ",
 }
 # Widths in points at \footnotesize: of most characters at most, of the gap between a table's
@@ -45,7 +40,9 @@ def escape(text: object) -> str:
     >>> print(escape("50% of a_b"))
     50\% of a\_b
     """
-    return "".join(_ESCAPES.get(char, char) for char in str(text))
+    return "".join(
+        f"${sign}$" if (sign := formula(char)) else _ESCAPES.get(char, char) for char in str(text)
+    )
 
 
 def latex_table(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, SupportsFloat
+from typing import TYPE_CHECKING, Any, SupportsFloat
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,8 +19,12 @@ from ccde_sim.figures.network_layout import (
     layout_by_links,
     mean_delivery,
 )
-from ccde_sim.figures.panels import lettered, policy_name
+from ccde_sim.figures.network_senders import Senders, senders_of
+from ccde_sim.figures.panels import lettered
 from ccde_sim.figures.style import axes_or_new, looks_for, new_figure, paper_style, plain
+
+if TYPE_CHECKING:
+    from ccde_sim.simulator.record.run import Run
 
 # More users than this need larger panels.
 _MOST_IN_SMALL_PANELS = 16
@@ -38,18 +42,19 @@ _WIDE_INCHES = 5.5
 
 
 def plot_network(
-    allocation: Allocation, ax: Axes | None = None, *, largest: SupportsFloat | None = None
+    allocation: "Allocation | Run", ax: Axes | None = None, *, largest: SupportsFloat | None = None
 ) -> Axes:
-    """Draw a network's links, darker where they deliver more, and each user's rate.
+    """Draw a network's links, darker where they deliver more, and each user's rate or load.
 
     A user's area grows with its rate, and helpers are squares. A key below says so. Users stand at
     their own positions, if the links have them. Of more than 30 users, the busiest are labelled.
 
     Args:
-        allocation: The rates to show. Its region gives the links.
+        allocation: The rates to show, on the links of their region. Or a run, to show its loads on
+            the links that it met.
         ax: The axes to draw on. By default, those of a new pyplot figure.
         largest: The rate that gets the full area, to put several plots on one scale. By default,
-            the allocation's largest.
+            the largest that is shown.
 
     Returns:
         The axes.
@@ -61,11 +66,12 @@ def plot_network(
         >>> ccde.plot_network(ccde.lex_optimal(region), Figure().add_subplot()).get_title()
         'Lex-optimal: sum-rate 4, largest rate 2'
     """
+    senders = senders_of(allocation)
     ax = axes_or_new(ax)
-    network = _Network(allocation, float(largest or allocation.max_rate))
+    network = _Network(senders, float(largest or senders.amounts.max()))
     with paper_style():
-        network.draw(allocation, ax)
-        ax.set_title(plain(f"{policy_name(allocation)}: {_totals(allocation)}"))
+        network.draw(senders, ax)
+        ax.set_title(plain(f"{senders.title}: {_totals(senders)}"))
         key = network.key(wide=ax.bbox.width / ax.figure.dpi > _WIDE_INCHES)
         below: Any = {"bbox_to_anchor": (0.5, 0), "bbox_transform": ax.transAxes}
         ax.add_artist(
@@ -76,8 +82,8 @@ def plot_network(
 
 def network_figure(allocations: Sequence[Allocation]) -> Figure:
     """What `ccde solve --plot` draws on a network: a panel for each policy, on one scale."""
-    largest = max(float(allocation.max_rate) for allocation in allocations)
-    network = _Network(allocations[0], largest)
+    panels = list(map(senders_of, allocations))
+    network = _Network(panels[0], max(float(senders.amounts.max()) for senders in panels))
     crowded = len(allocations[0].rates) > _MOST_IN_SMALL_PANELS
     crowded |= max(map(len, network.names)) > _LONGEST_IN_SMALL_PANELS
     across = min(len(allocations), 2 if crowded or len(allocations) == 4 else 3)
@@ -88,14 +94,14 @@ def network_figure(allocations: Sequence[Allocation]) -> Figure:
     row_inches = min(row_inches, network.inches_needed)
     with paper_style():
         figure = new_figure(min(2, across), rows * row_inches)
-        for place, allocation in enumerate(allocations):
+        for place, senders in enumerate(panels):
             ax = figure.add_subplot(rows, across, place + 1)
-            network.draw(allocation, ax)
-            name = policy_name(allocation)
+            network.draw(senders, ax)
+            name = senders.title
             if len(allocations) > 1:
                 name = lettered(place, name)
             between = "\n" if across == 3 else " "
-            ax.set_title(plain(f"{name}:{between}{_totals(allocation)}"))
+            ax.set_title(plain(f"{name}:{between}{_totals(senders)}"))
         _add_below(figure, network.key(wide=across > 1))
     return figure
 
@@ -111,13 +117,9 @@ def _add_below(figure: Figure, key: VPacker) -> None:
     figure.set_layout_engine("constrained", rect=(0, share, 1, 1 - share))
 
 
-def _totals(allocation: Allocation) -> str:
-    rates = _rates(allocation)
-    return f"sum-rate {_number(rates.sum(), 4)}, largest rate {_number(rates.max(), 3)}"
-
-
-def _rates(allocation: Allocation) -> np.ndarray:
-    return np.array(allocation.rates, float).round(5) + 0.0  # Hide the solver's rounding errors.
+def _totals(senders: Senders) -> str:
+    total, largest = _number(senders.amounts.sum(), 4), _number(senders.amounts.max(), 3)
+    return f"{senders.total_word} {total}, largest {senders.word} {largest}"
 
 
 def _number(value: float, digits: int) -> str:
@@ -129,20 +131,19 @@ def _number(value: float, digits: int) -> str:
 class _Network:
     """What all panels of one network share: places, links, scales, and so the key."""
 
-    def __init__(self, allocation: Allocation, largest: float) -> None:
-        region = allocation.region
-        self.users, self.unit, self.largest = region.users, region.source.unit, largest or 1
+    def __init__(self, senders: Senders, largest: float) -> None:
+        self.users, self.is_helper, self.largest = senders.users, senders.is_helper, largest or 1
+        self.quantity = f"{senders.word.capitalize()} ({senders.unit})"
         self.names = short_names(self.users)
-        self.is_helper = np.isin(region.users, getattr(region, "helpers", ()))
-        self.notes: list[str] = []
-        known = known_places(region.links)
+        self.notes = list(senders.notes)
+        known = known_places(senders.links)
         self.to_scale = known is not None
-        self.places = layout_by_links(region.links) if known is None else drawn_apart(known)
+        self.places = layout_by_links(senders.links) if known is None else drawn_apart(known)
         if known is not None and not np.array_equal(known, self.places):
             self.notes.append("Users at one position are drawn around it.")
         if len(self.users) > _MOST_NAMED:
             self.notes.append(f"Labels name up to {_BUSIEST} of the busiest users.")
-        self._choose_links(mean_delivery(region.links))
+        self._choose_links(mean_delivery(senders.links))
 
     def _choose_links(self, delivery: np.ndarray) -> None:
         """List the links from the weakest, so that better ones are drawn on top."""
@@ -178,16 +179,16 @@ class _Network:
         grey = 0.88 - 0.7 * strength**1.5 * fading
         return {"color": (grey, grey, grey), "linewidth": (0.4 + 0.6 * strength) * fading}
 
-    def draw(self, allocation: Allocation, ax: Axes) -> None:
-        """Draw the links, and the users with these rates."""
-        rates = _rates(allocation)
+    def draw(self, senders: Senders, ax: Axes) -> None:
+        """Draw the links, and the users with these rates or loads."""
+        rates = senders.amounts
         areas = self._area(rates)
         styles = [self._link_style(ratio) for ratio in self.ratios]
         colors, widths = ([style[key] for style in styles] for key in ("color", "linewidth"))
         ax.add_collection(
             LineCollection(list(self.links), colors=colors, linewidths=widths, zorder=1)
         )
-        color = looks_for([allocation.policy])[allocation.policy].color
+        color = looks_for([senders.policy])[senders.policy].color
         busiest_first = np.argsort(-rates, kind="stable")  # Small markers go on top of large ones.
         for marker, kind in (("o", ~self.is_helper), ("s", self.is_helper)):
             chosen = busiest_first[kind[busiest_first]]
@@ -208,7 +209,7 @@ class _Network:
         """The key, in one row if it is `wide`, and else in two."""
         top = float(f"{self.largest:.1g}")
         areas = {rate: self._area(rate) for rate in (0, top / 2, top)}
-        users = [sizes_part(plain(f"Rate ({self.unit}):"), areas)]
+        users = [sizes_part(plain(f"{self.quantity}:"), areas)]
         if self.is_helper.any():
             users.append(helper_part())
         ratios = np.unique(self.ratios)

@@ -5,7 +5,7 @@ Sizes, limits, ticks and line breaks are read from Matplotlib's figure, so that 
 
 import re
 from collections.abc import Iterable
-from itertools import chain, zip_longest
+from itertools import chain, repeat, zip_longest
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,11 @@ from matplotlib.path import Path
 
 from ccde_sim.figures.chart import CUT_OFF, FAILED, REFERENCE, Chart, Panel, Series
 from ccde_sim.figures.latex import escape
+from ccde_sim.figures.latex_signs import formula
 from ccde_sim.figures.style import fix_layout, marker_size, paper_style
 from ccde_sim.figures.sweep_plots import draw_chart, marker_step
 from ccde_sim.figures.text import FONT_POINTS, LINE_POINTS, pieces, plain
+from ccde_sim.figures.window import Window
 from ccde_sim.scenario.policies import Look
 
 # Matplotlib's line styles at the width of a curve.
@@ -33,6 +35,12 @@ _MARKS = {
     FAILED: ("red!80!black, mark=x, mark size=5pt, line width=1pt", r"\times"),
     CUT_OFF: ("black, mark=triangle*, mark size=3pt, mark options={yshift=-2pt}", r"\geq"),
 }
+_ERROR_BARS = (
+    "error bars/.cd, y dir=both, y explicit",
+    "error bar style={solid, line width=0.7pt}",
+    "error mark options={solid, rotate=90, mark size=1.5pt, line width=0.7pt}",
+)
+_LONE_BAR = "line width=0.7pt, mark=-, mark size=1.5pt"
 # The packages that LaTeX needs for the commonest of Matplotlib's other commands.
 _PACKAGES = {
     "amsmath": r"\\(text|operatorname|boldsymbol|dfrac|binom)\b",
@@ -77,7 +85,7 @@ def pgfplots(chart: Chart, columns: int | None = None, figure: Figure | None = N
             lines += [r"\begin{axis}[", *(f"  {option}," for option in options), "]", *entries]
             for series in panel.series:
                 lines += _plot(chart, panel, series, ax)
-            lines += [*_marks(chart, panel), *_powers_of_ten(ax), r"\end{axis}"]
+            lines += [*_marks(chart, panel, ax), *_powers_of_ten(ax), r"\end{axis}"]
     picture = "\n".join([*lines, r"\end{tikzpicture}%", ""])
     packages = ["pgfplots", *(name for name, uses in _PACKAGES.items() if re.search(uses, picture))]
     caption = " ".join(chart.caption.split())
@@ -90,9 +98,15 @@ def tex(text: str) -> str:
     for line in text.split("\n"):
         parts = pieces(line)
         parts[::2] = [escape(words.replace(r"\$", "$")) for words in parts[::2]]
-        parts[1::2] = [re.sub(r"(?<!\\)([%#&])", r"\\\1", formula) for formula in parts[1::2]]
+        parts[1::2] = map(_maths, parts[1::2])
         lines.append("$".join(parts))
     return r"\\".join(lines)
+
+
+def _maths(text: str) -> str:
+    text = re.sub(r"(?<!\\)([%#&])", r"\\\1", text)
+    # A sign can stand inside \text, where LaTeX has left mathematics.
+    return "".join(rf"\ensuremath{{{sign}}}" if (sign := formula(char)) else char for char in text)
 
 
 def _axis_options(ax: Axes, size: np.ndarray) -> list[str]:
@@ -175,12 +189,16 @@ def _declared_marks(looks: Iterable[Look]) -> list[str]:
     return lines
 
 
-def _style(chart: Chart, look: Look) -> str:
+def _color(look: Look) -> str:
     red, green, blue = bytes.fromhex(look.color[1:])
+    return f"color={{rgb,255:red,{red};green,{green};blue,{blue}}}"
+
+
+def _style(chart: Chart, look: Look) -> str:
     line = "only marks" if chart.kind == "points" and look != REFERENCE else DASHES[look.linestyle]
     radius = marker_size(look) / 2
     return (
-        f"color={{rgb,255:red,{red};green,{green};blue,{blue}}}, line width=1.1pt, {line}, "
+        f"{_color(look)}, line width=1.1pt, {line}, "
         f"mark={mark_name(look)}, mark size={radius:g}pt, mark options={{solid, line width=0.9pt}}"
     )
 
@@ -214,26 +232,60 @@ def _legend(chart: Chart, figure: Figure) -> list[str]:
 def _plot(chart: Chart, panel: Panel, series: Series, ax: Axes) -> list[str]:
     if np.isnan(series.y).all():
         return []
-    x, y = series.x + chart.offset(panel, series), series.y
-    options = ["forget plot", _style(chart, series.look)]
-    intervals = [""] * len(x)
-    if chart.kind == "steps":
-        options.append(f"const plot, mark repeat={marker_step(chart.kind, series)}")
-    elif series.is_level:
-        x, y, intervals = np.array(ax.get_xlim()), y[[0, 0]], ["", ""]
+    window = Window(ax)
+    points = np.c_[series.x + chart.offset(panel, series), series.y]
+    if series.is_level:
+        points = np.c_[ax.get_xlim(), series.y[[0, 0]]]
+    style, step = _style(chart, series.look), marker_step(chart.kind, series)
+    options = [style]
+    lines = []
+    kept = np.ones(len(points), bool)
+    if window.is_far(points).any():
+        # The line is cut at the window, so its corners are not all points that get a marker.
+        if "only marks" not in style:
+            corners = _stairs(points) if chart.kind == "steps" else points
+            lines += _add_plot([style, "mark=none"], window.line(corners))
+        kept = ~window.is_hidden(points) & ~np.isnan(points[:, 1])
+        marked = np.flatnonzero(np.flatnonzero(kept) % step == 0) + 1
+        options.append("only marks")
+        if step > 1:
+            options.append(f"mark indices={{{_numbers(marked)}}}" if len(marked) else "mark=none")
+    elif chart.kind == "steps":
+        options.append(f"const plot, mark repeat={step}")
     elif series.look != REFERENCE:
-        options.append(f"mark repeat={marker_step(chart.kind, series)}")
-    if chart.kind != "steps" and series.look != REFERENCE and _has_intervals(series):
-        options.append("error bars/.cd, y dir=both, y explicit")
-        options.append("error bar style={solid, line width=0.7pt}")
-        options.append("error mark options={solid, rotate=90, mark size=1.5pt, line width=0.7pt}")
-        low = series.low
-        if chart.log_y:  # An interval that reaches zero runs off the foot of the axis.
-            low = np.where(low <= 0, ax.get_ylim()[0], low)
-        above, below = np.nan_to_num([series.high - y, y - low]).clip(0)
-        intervals = [f" += (0,{up:.6g}) -= (0,{down:.6g})" for up, down in zip(above, below)]
-    points = [f"  ({at:.8g},{value:.8g}){rest}" for at, value, rest in zip(x, y, intervals)]
-    return [rf"\addplot[{', '.join(options)}] coordinates {{", *points, "};"]
+        options.append(f"mark repeat={step}")
+    if chart.kind == "steps" or series.look == REFERENCE or not _has_intervals(series):
+        return lines + _add_plot(options, points[kept])
+
+    x, y = points.T
+    low = series.low
+    if chart.log_y:  # An interval that reaches zero runs off the foot of the axis.
+        low = np.where(low <= 0, ax.get_ylim()[0], low)
+    low, high = (window.clamped(np.c_[x, end])[:, 1] for end in (low, series.high))
+    above, below = np.nan_to_num([high - y, y - low]).clip(0)[:, kept]
+    intervals = [f" += (0,{up:.6g}) -= (0,{down:.6g})" for up, down in zip(above, below)]
+    lines += _add_plot([*options, *_ERROR_BARS], points[kept], intervals)
+    # pgfplots leaves out the interval of a point that is outside the axes, though it may reach in.
+    bottom, top = ax.get_ylim()
+    reaching = ((y > top) & (low < top)) | ((y < bottom) & (high > bottom))
+    reaching &= (x >= min(ax.get_xlim())) & (x <= max(ax.get_xlim()))
+    for at, *ends in zip(x[reaching], low[reaching], high[reaching]):
+        lines += _add_plot([_color(series.look), _LONE_BAR], np.c_[[at, at], ends])
+    return lines
+
+
+def _stairs(points: np.ndarray) -> np.ndarray:
+    """The corners of a line that keeps each value until the next."""
+    return np.c_[points[:, 0].repeat(2)[1:], points[:, 1].repeat(2)[:-1]]
+
+
+def _add_plot(options: list[str], points: np.ndarray, intervals: Iterable[str] = ()) -> list[str]:
+    rows = [
+        f"  ({x:.8g},{y:.8g}){interval}"
+        for (x, y), interval in zip(points, chain(intervals, repeat("")))
+    ]
+    head = rf"\addplot[forget plot, {', '.join(options)}] coordinates {{"
+    return [head, *rows, "};"] if rows else []
 
 
 def _has_intervals(series: Series) -> bool:
@@ -241,16 +293,18 @@ def _has_intervals(series: Series) -> bool:
     return not series.is_level and not np.isnan([series.low, series.high]).all()
 
 
-def _marks(chart: Chart, panel: Panel) -> list[str]:
+def _marks(chart: Chart, panel: Panel, ax: Axes) -> list[str]:
     """Where runs failed or were cut off. A point with no value is marked on the axis."""
     lines = []
+    _, top = ax.get_ylim()
     for label, (style, sign) in _MARKS.items():
         color = style.partition(",")[0]
         for series in panel.series:
-            marked = series.marked(label)
-            for x, y in zip(series.x[marked] + chart.offset(panel, series), series.y[marked]):
+            places = series.x + chart.offset(panel, series)
+            marked = series.marked(label) & chart.within_limits(panel, places, series.y)
+            for x, y in zip(places[marked], series.y[marked]):
                 if np.isnan(y):
-                    on_axis = f"{{axis cs:{x:.8g},1}} |- {{rel axis cs:0,0.04}}"
+                    on_axis = f"{{axis cs:{x:.8g},{top:.8g}}} |- {{rel axis cs:0,0.04}}"
                     lines.append(rf"\node[{color}, scale=1.5] at ({on_axis}) {{${sign}$}};")
                 else:
                     point = f"coordinates {{({x:.8g},{y:.8g})}}"

@@ -17,13 +17,8 @@ from ccde_sim.figures.style import fix_layout, render
 from ccde_sim.figures.sweep_plots import draw_chart
 from ccde_sim.formats.writing import make_folder, write_csv, write_file
 from ccde_sim.results.findings import cautions, findings, studied
-from ccde_sim.results.headline import (
-    every_policy_has_rates,
-    headline,
-    main_metrics,
-    metric_column,
-    plans_are_sent,
-)
+from ccde_sim.results.headline import headline, main_metrics, metric_column
+from ccde_sim.results.loads import as_sent, rate_notes, traffic_differs
 from ccde_sim.results.results import Results
 from ccde_sim.results.significance import paired
 from ccde_sim.results.value_names import value_names
@@ -57,13 +52,9 @@ def standard_charts(results: Results, where: Mapping[str, str] | None = None) ->
             main |= {"x": None, "curves": None}
         charts["main"] = metric_chart(results, where=where, **main)
     shared = {key: scenario.figure.get(key) for key in ("curves", "policies", "log_x")}
-    # Rows of revision 1 lack the metrics of traffic.
-    if not scenario.simulate or every_policy_has_rates(results.summary) or results.revision == 1:
-        jain, largest = "jain", "max_rate"
-    else:
-        jain, largest = "sent_jain", "max_sent"
+    jain, largest = (as_sent(scenario, results.summary, name) for name in ("jain", "max_rate"))
     charts["fairness"] = metric_chart(results, [jain], None, where, **shared)
-    if not plans_are_sent(scenario, results.summary):
+    if traffic_differs(scenario, results.summary):
         charts["traffic"] = metric_chart(results, ["sent_rate", "max_sent"], None, where, **shared)
     policies = shared["policies"]
     by_user = user_chart(results, where, policies=policies)
@@ -121,7 +112,8 @@ def _opening_html(results: Results) -> list[str]:
     for title, statements in findings(results):
         items = "".join(f"<li>{escape(text)}</li>" for text in statements)
         lines.append(f"<h3>{escape(title)}</h3><ul>{items}</ul>")
-    if notes := cautions(results):
+    scenario, summary = results.scenario, results.summary
+    if notes := rate_notes(scenario, summary, main_metrics(scenario, summary)) + cautions(results):
         lines.append(f'<p class="caution">{escape(" ".join(notes))}</p>')
     return lines
 

@@ -100,15 +100,20 @@ def new_figure(columns: int, height: float) -> Figure:
     return Figure(figsize=(COLUMN_INCHES[columns], height), layout="constrained")
 
 
+def pyplot_figure() -> Figure:
+    """An empty figure of one column, which notebooks show."""
+    import matplotlib.pyplot as plt
+
+    with paper_style():
+        return plt.figure(figsize=(COLUMN_INCHES[1], 2.8), layout="constrained", dpi=150)
+
+
 def axes_or_new(ax: Axes | None, projection: str | None = None) -> Axes:
     """The caller's axes, or those of a new pyplot figure, which notebooks show."""
     if ax is not None:
         return ax
-    import matplotlib.pyplot as plt
-
     with paper_style():
-        figure = plt.figure(figsize=(COLUMN_INCHES[1], 2.8), layout="constrained", dpi=150)
-        return figure.add_subplot(projection=projection)
+        return pyplot_figure().add_subplot(projection=projection)
 
 
 def legend_above(

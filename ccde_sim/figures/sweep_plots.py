@@ -13,28 +13,32 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
 from ccde_sim.core.errors import InputError
+from ccde_sim.core.exact import is_list
 from ccde_sim.figures.chart import (
     CUT_OFF,
     FAILED,
     REFERENCE,
     Chart,
     Panel,
+    Scales,
     Series,
     axis_points,
     panel_grid,
 )
-from ccde_sim.figures.charts import Scales, cdf_chart, metric_chart, user_chart, warn_of_cdf_options
+from ccde_sim.figures.charts import cdf_chart, metric_chart, user_chart, warn_of_cdf_options
 from ccde_sim.figures.panels import lettered
 from ccde_sim.figures.style import (
+    COLUMN_INCHES,
     axes_or_new,
     legend_above,
     line_style,
     marker_size,
-    new_figure,
     paper_style,
+    pyplot_figure,
 )
 from ccde_sim.figures.text import FONT_POINTS, LINE_POINTS, Maths, height, plain, width, wrap
 from ccde_sim.figures.ticks import category_height, label_logarithms, set_x_axis
+from ccde_sim.results.loads import as_sent
 from ccde_sim.results.results import Results
 
 _FAILED_STYLE: Any = {
@@ -67,7 +71,7 @@ _scales: WeakKeyDictionary[Axes, Scales] = WeakKeyDictionary()
 
 def plot_metric(
     results: Results,
-    y: str = "jain",
+    y: str | Sequence[str] | None = None,
     x: str | None = None,
     where: Mapping[str, object] | None = None,
     ax: Axes | None = None,
@@ -80,16 +84,18 @@ def plot_metric(
     log_y: bool = False,
     cdf: bool = False,
     x_label: str | None = None,
-    y_label: str | None = None,
+    y_label: str | Sequence[str] | None = None,
     x_limits: Sequence[float] | None = None,
-    y_limits: Sequence[float] | None = None,
+    y_limits: Sequence[float] | Sequence[Sequence[float]] | None = None,
     labels: Mapping[Any, str] | None = None,
-) -> Axes:
+) -> Axes | list[Axes]:
     """Draw a metric's means and 95% intervals against a swept key.
+
+    Several metrics, or further swept keys, get a panel each in a new pyplot figure.
 
     Args:
         results: A sweep's results.
-        y: The metric.
+        y: One or more metrics. By default "jain", or "sent_jain" if the loads are not the rates.
         x: A swept key, or "policy". By default, a swept key that `where` leaves free.
         where: The values of the other swept keys, such as {"users": 8}.
         ax: The axes to draw on. Lines are labelled, and keep the units of earlier plots there.
@@ -103,11 +109,12 @@ def plot_metric(
         x_label: The whole label of the x axis. Here, in `y_label` and in `labels`, $...$ is maths.
         y_label: The whole label of the y axis. A unit in brackets, such as (mJ), sets the scale.
         x_limits: The two ends of the x axis, in the units that it shows.
-        y_limits: The two ends of the y axis, in the units that it shows.
+        y_limits: The two ends of the y axis, in the units that it shows. With several metrics,
+            this may be a list with an entry for each, and `y_label` must be.
         labels: Legend texts, by the name of a policy or by a value of `curves`.
 
     Returns:
-        The axes.
+        The axes, or a list of them if there are several panels.
 
     Examples:
         >>> from matplotlib.figure import Figure
@@ -132,15 +139,24 @@ def plot_metric(
         "y_limits": y_limits,
         "labels": labels,
     }
+    if y is None:
+        y = as_sent(results.scenario, results.summary, "jain")
+    metrics: Any = y if is_list(y) else [y]
     scales = _scales_of(ax)
     if cdf:
         warn_of_cdf_options({"x": x, "log_y": log_y, **options})
         point = _last_point(results, where)
-        chart = cdf_chart(results, [y], point, scales, policies, log_x, **wording)
+        chart = cdf_chart(results, metrics, point, scales, policies, log_x, **wording)
     else:
-        options |= wording
-        chart = metric_chart(results, [y], x, where, scales, log_x=log_x, log_y=log_y, **options)
-    return _draw_single_panel(chart, ax, scales)
+        options |= wording | {"log_x": log_x, "log_y": log_y}
+        # Each of several metrics chooses its own prefix.
+        shared = scales if len(metrics) == 1 else None
+        chart = metric_chart(results, metrics, x, where, shared, **options)
+    if ax is not None or len(chart.panels) == 1:
+        return _draw_single_panel(chart, ax, scales)
+    axes = draw_chart(chart, figure=pyplot_figure()).axes
+    _scales.update({one: dict(panel.scales or {}) for one, panel in zip(axes, chart.panels)})
+    return axes
 
 
 def plot_user_energy(
@@ -249,8 +265,9 @@ def _draw_single_panel(chart: Chart, ax: Axes | None, scales: Scales) -> Axes:
     panel, *others = chart.panels
     if others:
         raise InputError(
-            f"one Axes shows one panel, but there are several, such as {panel.title!r}; "
-            "choose one with where= or policies=, or give curves="
+            f"one Axes shows one panel, but there are several, such as "
+            f"{panel.title or panel.y_label!r}; name one metric, choose one with where= or "
+            "policies=, give curves=, or leave out ax="
         )
     is_new = ax is None
     ax = axes_or_new(ax)
@@ -280,15 +297,16 @@ def _make_room(legend: Legend) -> None:
     figure.set_figheight(figure.get_figheight() + round(max(0, extra), 2))
 
 
-def draw_chart(chart: Chart, columns: int | None = None) -> Figure:
-    """The whole chart, one or two IEEE columns wide."""
+def draw_chart(chart: Chart, columns: int | None = None, figure: Figure | None = None) -> Figure:
+    """The whole chart, one or two IEEE columns wide, in an empty `figure` or a new one."""
     columns, rows, across = panel_grid(chart, columns)
     length = axis_points(columns, across)
     tall = _TALL_PANEL if across < 3 and rows < 3 else _SHORT_PANEL
     titles = _titles(chart, length + _TITLE_OVERHANG)
     x_label = wrap(plain(chart.x_label), length + _TITLE_OVERHANG)
     with paper_style():
-        figure = new_figure(columns, rows * tall / 72)
+        figure = figure or Figure()
+        figure.set_size_inches(COLUMN_INCHES[columns], rows * tall / 72)
         figure.set_layout_engine("constrained", w_pad=0.05, wspace=0.08)
         first_axes: dict[tuple[str, str], Axes] = {}  # By quantity.
         for place, panel in enumerate(chart.panels):
@@ -364,7 +382,7 @@ def _draw(chart: Chart, panel: Panel, ax: Axes, points: float) -> None:
     if chart.kind != "steps":
         for series, x in zip(panel.series, positions):
             _draw_intervals(series, x, ax)
-            _draw_marks(series, x, ax)
+            _draw_marks(series, x, chart.within_limits(panel, x, series.y), ax)
     ax.grid(True, axis="y")
     if chart.log_y:
         ax.set_yscale("log")
@@ -406,13 +424,13 @@ def _draw_intervals(series: Series, x: np.ndarray, ax: Axes) -> None:
         ax.errorbar(x, series.y, errors, fmt="none", color=series.look.color, capsize=1.5, lw=0.7)
 
 
-def _draw_marks(series: Series, x: np.ndarray, ax: Axes) -> None:
+def _draw_marks(series: Series, x: np.ndarray, in_view: np.ndarray, ax: Axes) -> None:
     """Show where runs failed or were cut off. A point with no value is marked on the axis."""
     missing = np.isnan(series.y)
     y = np.nan_to_num(series.y)
     for mark, style in ((FAILED, _FAILED_STYLE), (CUT_OFF, _CUT_OFF_STYLE)):
         for points, transform in ((~missing, ax.transData), (missing, ax.get_xaxis_transform())):
-            marked = points & series.marked(mark)
+            marked = points & in_view & series.marked(mark)
             if marked.any():
                 in_legend = any(line.get_label() == mark for line in ax.lines)
                 label = "_nolegend" if in_legend else mark

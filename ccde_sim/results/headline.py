@@ -7,6 +7,7 @@ import pandas as pd
 
 from ccde_sim.core.exact import number_text
 from ccde_sim.core.units import scaled, titled
+from ccde_sim.results.loads import as_sent, rate_notes, traffic_differs
 from ccde_sim.results.noise import noise_beside
 from ccde_sim.results.value_names import value_names
 from ccde_sim.scenario.instance_files import repeated_groups
@@ -29,29 +30,17 @@ def metric_column(scenario: Scenario, table: pd.DataFrame, name: str) -> tuple[s
     return titled(metric.label, unit), factor
 
 
-def every_policy_has_rates(summary: pd.DataFrame) -> bool:
-    """Whether each policy has rates at every point. On lossy links a scheme has none."""
-    return bool(summary[summary.metric == "jain"].n.all())
-
-
-def plans_are_sent(scenario: Scenario, summary: pd.DataFrame) -> bool:
-    """Whether the rates are also the traffic: every policy has rates, and nothing is lost."""
-    if "sent_rate" not in scenario.metrics:
-        return True
-    lossy = any(point["loss"] or point.on_network for point in scenario.all_points)
-    return not lossy and every_policy_has_rates(summary)
-
-
 def main_metrics(scenario: Scenario, summary: pd.DataFrame) -> list[str]:
     """The metrics that the scenario asks for, filled up with the usual ones for its kind."""
     asked = [*scenario.figure.get("y", ()), *scenario.own_metrics]
     if scenario.lifetime:
         asked.append("lifetime")
         usual = []
-    elif plans_are_sent(scenario, summary):
-        usual = ["jain", "max_rate"]
-    else:
+    elif traffic_differs(scenario, summary):
         usual = ["sent_rate", "max_sent"]
+    else:
+        unasked = [name for name in ("jain", "max_rate") if name not in asked]
+        usual = [as_sent(scenario, summary, name) for name in unasked]
     usual.append("max_energy_j" if scenario.simulate else "sum_rate")
     count = max(len(set(asked)), _USUAL_METRIC_COUNT)
     return list(dict.fromkeys(asked + usual))[:count]
@@ -91,7 +80,9 @@ def headline(
         text["Trials"] = sampled.trials.astype(str)
     if any(repeated_groups(point, scenario.trials) for point in scenario.points):
         notes.append("Trials repeat instances, so both are taken over distinct instances.")
-    for name in metrics or main_metrics(scenario, table):
+    metrics = metrics or main_metrics(scenario, table)
+    notes += rate_notes(scenario, table, metrics)
+    for name in metrics:
         metric = scenario.measures[name]
         rows = table[table.metric == name]
         heading, factor = metric_column(scenario, table, name)

@@ -145,3 +145,31 @@ def test_short_names_stay_distinct():
     assert short_names(["aaaaa1bbbbb", "aaaaa2bbbbb", "x\ny", "abcdefghijk"], 9) == [
         *("aaaa… #1", "aaaa… #2", "x y", "abcd…hijk")
     ]
+
+
+def test_a_run_shows_its_loads():
+    rates = relay()
+    run = ccde.simulate(rates, seed=3)
+    loads = run.users.sent.tolist()
+    assert loads != list(rates.rates)
+    ax = ccde.plot_network(run, Figure().add_subplot())
+    assert ax.get_title() == f"Lex-optimal: traffic {sum(loads):g}, largest load {max(loads):g}"
+    shown = words(ax.figure)
+    assert {f"{user}: {load:.3g}" for user, load in zip("abc", loads)} <= set(shown)
+    assert "Load (packets):" in shown
+    planned = ccde.plot_network(rates, Figure().add_subplot())
+    for ours, theirs in zip(ax.collections, planned.collections, strict=True):
+        assert len(ours.get_offsets()) == len(theirs.get_offsets())  # The helper is a square.
+    assert np.allclose(ax.collections[0].get_colors(), planned.collections[0].get_colors())
+
+
+@pytest.mark.parametrize("name", ["uncoded", "trickle"])
+def test_a_run_needs_no_rates(name):
+    run = ccde.simulate(name, source=ccde.load_source("paper"))
+    title = ccde.plot_network(run, Figure().add_subplot()).get_title()
+    assert f"traffic {run.sent_rate:g}, largest load {run.users.sent.max():g}" in title
+
+
+def test_only_rates_and_runs_are_drawn():
+    with pytest.raises(ccde.InputError, match="an allocation or a run, not a PacketSource"):
+        ccde.plot_network(ccde.load_source("paper"), Figure().add_subplot())

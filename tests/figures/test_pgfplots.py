@@ -57,7 +57,7 @@ def test_failures_and_cut_offs_are_marked_where_they_happen():
     cross, triangle = plots(first)[2:]
     assert "mark=x" in cross[0] and cross[1] == [[-0.15, 5]]
     assert "mark=triangle*" in triangle[0] and triangle[1] == [[1.85, 7]]
-    assert re.findall(r"\\node.*axis cs:([\d.]+),1.*\{\$(.*)\$\}", first) == [("0.85", r"\times")]
+    assert re.findall(r"\\node.*\{axis cs:([\d.]+),.*\{\$(.*)\$\}", first) == [("0.85", r"\times")]
     assert legend(first) == ["a", "b", FAILED, escape(CUT_OFF)]
     assert "legend columns=4" in first and "legend" not in second
     assert str(plots(second)) == str(plots(first))

@@ -58,25 +58,26 @@ def test_a_difference_of_shares_is_no_share():
 
 
 @pytest.mark.parametrize(
-    ("scenario", "with_plan", "expected"),
+    ("scenario", "loads", "expected"),
     [
-        (PLANNED, [1, 1], "jain max_rate sum_rate"),
-        (PERFECT, [1, 1], "jain max_rate max_energy_j"),
-        (PERFECT, [1, 0], "sent_rate max_sent max_energy_j"),
-        (LOSSY, [1, 1], "sent_rate max_sent max_energy_j"),
-        (LIFETIME, [1, 1], "lifetime max_energy_j"),
-        (PLANNED | {"figure": {"y": "gini"}}, [1, 1], "gini jain max_rate"),
+        (PLANNED, [4, 2], "jain max_rate sum_rate"),
+        (PERFECT, [4, 2], "jain max_rate max_energy_j"),
+        (PERFECT, [4.01, 2.01], "sent_jain max_sent max_energy_j"),
+        (PERFECT | {"figure": {"y": "jain"}}, [4, 3], "jain max_sent max_energy_j"),
+        (PERFECT, [5, 2], "sent_rate max_sent max_energy_j"),
+        (LOSSY, [4, 2], "jain max_rate max_energy_j"),
+        (LIFETIME, [4, 2], "lifetime max_energy_j"),
+        (PLANNED | {"figure": {"y": "gini"}}, [4, 2], "gini jain max_rate"),
         (
             LIFETIME | {"figure": {"y": ["gini", "jain", "sum_rate"]}},
-            [1, 1],
+            [4, 2],
             "gini jain sum_rate lifetime",
         ),
     ],
 )
-def test_the_main_metrics_suit_the_study(scenario, with_plan, expected):
-    summary = pd.DataFrame(
-        {"metric": ["jain", "jain", "gini"], "n": [*with_plan, 1 - with_plan[1]]}
-    )
+def test_the_main_metrics_suit_the_study(scenario, loads, expected):
+    metrics = ["sum_rate", "max_rate", "sent_rate", "max_sent"]
+    summary = pd.DataFrame({"metric": metrics, "mean": [4, 2, *loads]})
     assert main_metrics(ccde.load_scenario(scenario), summary) == expected.split()
 
 
