@@ -129,8 +129,10 @@ def plot(
                     f"this figure is drawn without the scenario's {', '.join(dropped)}; "
                     "to keep them, also give a label or limits, such as --x-label"
                 )
-        metrics = y or figure.get("y") or [as_sent(results.scenario, results.summary, "jain")]
-        name = _file_name(metrics, x_in_name, options)
+        asked = y or figure.get("y")
+        metrics = asked or [as_sent(results.scenario, results.summary, "jain")]
+        # The default figure has one name, whether it shows rates or loads.
+        name = _file_name(asked or ["jain"], x_in_name, options)
         if wording:
             # Scripts rely on the shorter names of figures without labels or limits.
             name += _selection_name(options.get("policies"), panels)

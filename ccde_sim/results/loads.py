@@ -53,10 +53,10 @@ def rate_notes(scenario: Scenario, table: pd.DataFrame, metrics: Iterable[str]) 
     if set(metrics).isdisjoint(_OF_RATES):
         return []
     if loads_differ(scenario, table):
-        return ["The loads differ from the rates; sent_jain, max_sent and sent_rate show them."]
+        return ["The loads differ from the rates, so a metric of the rates is not what was sent."]
     if not scenario.simulate:
         rounded = _differ(table, _OF_PLANS, _CLOSE) and np.nansum(_means(table, "rounding")) != 0
-        note = "Rounding to chunks changes the rates; planned_jain and planned_rate show how."
+        note = "Rounding to chunks changes the rates, which are shown before rounding."
         return [note] if rounded else []
     changes = [_means(table, name) for name in ("rounding", "extra_chunks", "repair_rate")]
     if not _has_loads(scenario) and np.nan_to_num(changes).any():

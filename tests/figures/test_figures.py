@@ -37,7 +37,7 @@ def test_figures_are_ready_to_submit(results):
         assert float(re.search(rb"MediaBox \[ 0 0 ([\d.]+)", pdf)[1]) in (252, 514.008)
     drawn = pd.read_csv(results.folder / "figures" / "fairness.csv")
     assert sorted(drawn.y) == pytest.approx(
-        sorted(results.summary.query("metric == 'jain'")["mean"])
+        sorted(results.summary.query("metric == 'sent_jain'")["mean"])
     )
 
 

@@ -65,7 +65,7 @@ def test_rates_that_are_asked_for_get_a_note(tmp_path):
     results = sweep(tmp_path, policies=["lex-optimal", WHOLE], figure={"y": "jain"})
     table, notes = headline(results.scenario, results.summary)
     assert table["Jain's index of rates"].tolist() == ["0.6049"] * 2
-    assert NOTE in notes[1] and "sent_jain" in notes[1]
+    assert NOTE in notes[1]
     assert NOTE in standard_charts(results)["main"].caption
     assert NOTE in metric_chart(results, ["max_rate"], cdf=True).caption
     assert NOTE in ccde.latex_table(results)
