@@ -130,8 +130,9 @@ def to_nonnegative(value: object, what: str) -> Fraction:
 
 
 def to_ns(seconds: NumberLike) -> int:
-    """A time in the clock's whole nanoseconds."""
-    return round(to_fraction(seconds, "a time") * 10**9)
+    """A time in the clock's whole nanoseconds. A positive one is at least 1."""
+    time_ns = to_fraction(seconds, "a time") * 10**9
+    return 1 if 0 < time_ns < 1 else round(time_ns)
 
 
 def to_bound(value: object, what: str) -> Fraction | None:

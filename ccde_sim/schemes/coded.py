@@ -62,9 +62,17 @@ def coded_rounds(
 
 
 def most_gain(gain: np.ndarray, view: View) -> int:
-    """The sender of most gain. Among equals, the one that has sent least."""
+    """The sender of most gain, of those that wait least. Among equals, the one that sent least."""
+    gain = gain * waiting_least(gain > 0, view)
     best = gain >= gain.max() * (1 - _TIE_TOLERANCE)
     return int(np.where(best, view.sent, np.inf).argmin())
+
+
+def waiting_least(senders: np.ndarray, view: View) -> np.ndarray:
+    """Those of the marked senders that their duty cycles would hold back least."""
+    if not isinstance(view, Forecast) or view.waiting_s is None:
+        return senders
+    return senders & (view.waiting_s <= view.waiting_s[senders].min())
 
 
 def sender_gains(net: Net, view: View, routes: Routes) -> tuple[np.ndarray, np.ndarray]:

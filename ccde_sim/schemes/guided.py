@@ -26,7 +26,8 @@ _SPARE_SHARE = 0.1
 def guided(net: Net, rng: np.random.Generator, *, follow: Allocation | None = None) -> Rounds:
     """Let the user send whose message is expected to help most.
 
-    To follow an allocation, the scheme picks the largest
+    Under a duty cycle, it chooses among the users that would wait least. To follow an allocation,
+    it instead picks the largest
 
         gain × exp(−4 × max(0, sent / allowance − 0.7)).
 

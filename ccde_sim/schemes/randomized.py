@@ -6,13 +6,15 @@ It is credited to Sprintson, Sadeghi, Booker and El Rouayheb (ISIT 2010), whom w
 import numpy as np
 
 from ccde_sim.schemes.catalogue import batched
-from ccde_sim.schemes.coded import Rounds, View, coded_rounds
+from ccde_sim.schemes.coded import Rounds, View, coded_rounds, waiting_least
 from ccde_sim.simulator.for_schemes.net import Net
 
 
 @batched
 def randomized(net: Net, rng: np.random.Generator, *, in_rounds: bool = False) -> Rounds:
     """Of the users with news for a neighbour, let the one of highest rank send.
+
+    Under a duty cycle, a tie goes to a user that would wait least.
 
     Args:
         net: The network.
@@ -22,7 +24,7 @@ def randomized(net: Net, rng: np.random.Generator, *, in_rounds: bool = False) -
 
     def highest_rank(gain: np.ndarray, view: View) -> int:
         lacking = np.where(gain > 0, view.lacking, np.inf)
-        tied = (lacking == lacking.min()).nonzero()[0]
+        tied = waiting_least(lacking == lacking.min(), view).nonzero()[0]
         return int(tied[int(rng.random() * len(tied))])
 
     yield from coded_rounds(net, rng, highest_rank, in_rounds=in_rounds)

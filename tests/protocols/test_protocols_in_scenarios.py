@@ -72,12 +72,12 @@ def test_the_key_can_be_swept(tmp_path):
 
 
 def test_a_lifetime_carries_the_charges_over(tmp_path):
-    network = {"battery_j": 0.02, "protocol": "gossip"}
-    sweep(tmp_path, policies=["gossip", "lex-optimal"], lifetime=True, network=network)
-    for policy in ("gossip", "lex-optimal"):
+    network = {"battery_j": 0.02, "protocol": "local"}
+    sweep(tmp_path, policies=["local", "lex-optimal"], lifetime=True, network=network)
+    for policy in ("local", "lex-optimal"):
         first, second = (ccde.replay(tmp_path, policy=policy, exchange=n).run for n in (0, 1))
         charges = second.users.energy_j + second.users.battery_left_j
-        assert second.protocol == "gossip"
+        assert second.protocol == "local"
         assert charges.tolist() == pytest.approx(first.users.battery_left_j.tolist())
 
 
@@ -113,7 +113,7 @@ def test_options_that_act_bring_no_warning(command):
             "network": {"protocol": protocol, "pace": 2},
         }
         assert ccde.load_scenario(SMALL | scenario).points[0]["pace"] == 2
-    flags = "--protocol gossip --pace 2 --no-know-links --weights 1,2,3"
+    flags = "--protocol local --pace 2 --no-know-links --weights 1,2,3"
     status, _, errors = command(f"simulate paper {flags}")
     assert (status, errors) == (0, "")
 

@@ -174,10 +174,39 @@ def test_dcf_counts_difs_from_the_end_of_a_frame_that_has_just_passed():
     assert starts([(0, 100)], [(156, 100)], radio=WIFI) == [("a", 34), ("b", 134 + 34)]
 
 
-def test_dcf_finds_the_channel_idle_in_the_instant_in_which_a_frame_begins(backoffs):
+def test_dcf_backs_off_if_it_asks_in_the_instant_in_which_a_frame_begins(backoffs):
     backoffs(5, 5)
     # After its short sleep, b asks to be woken at 34 only when a has already asked to send then.
-    assert starts([(0, 100)], [(0, -1), (34, 100)], radio=WIFI) == [("a", 34), ("b", 134 + 34)]
+    found = starts([(0, 100)], [(0, -1), (34, 100)], radio=WIFI)
+    assert found == [("a", 34), ("b", 134 + 34 + 45)]
+
+
+def test_dcf_backs_off_if_the_channel_turns_busy_during_difs(backoffs):
+    backoffs(0, 3, 7)  # For a's next frame, for b, and for c.
+    found = starts([(0, 100)], [(10, 100)], [(25, 100)], radio=WIFI)
+    assert found == [("a", 34), ("b", 134 + 34 + 27), ("c", 295 + 34 + 36)]
+
+
+def test_dcf_backs_off_if_the_difs_after_another_frame_is_cut_short(backoffs):
+    backoffs(0, 0, 4)
+    # c cannot hear a, and begins at 154, within the DIFS that b counts from 134.
+    found = starts([(0, 100)], [(140, 100)], [(120, 100)], radio=WIFI, loss=LINE)
+    assert found == [("a", 34), ("b", 254 + 34 + 36), ("c", 154)]
+
+
+def test_dcf_keeps_a_backoff_of_0_through_a_difs_that_is_cut_short(backoffs):
+    backoffs(0, 0, 0, 9)
+    found = starts([(0, 100)], [(50, 100)], [(120, 100)], radio=WIFI, loss=LINE)
+    assert found == [("a", 34), ("b", 254 + 34), ("c", 154)]
+
+
+@pytest.mark.parametrize("csma", ["802.11", "802.15.4"])
+def test_csma_without_a_backoff_is_refused(csma):
+    radio = {"preset": "lora-sf7", "csma": csma}
+    with pytest.raises(ccde.InputError, match="no back-off.*backoff_us"):
+        play([], [], radio=radio)
+    timed = radio | {"gap_us": 20 * 1024, "backoff_us": 70 * 1024}
+    assert fates([(0, 20)], [(100_000, 20)], radio=timed) == [("a", 1, ""), ("b", 1, "")]
 
 
 def test_dcf_users_that_pick_the_same_slot_collide(backoffs):

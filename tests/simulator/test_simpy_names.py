@@ -62,7 +62,16 @@ def generator():
     assert env.now == 10
 
 
+def condition_check():
+    env = simpy.Environment()
+    event = env.event()
+    condition = event | env.event()
+    assert event.callbacks == [condition._check]
+    assert [callback.__self__ for callback in condition.callbacks] == [condition]
+
+
 CHECKS = {
+    "_check": condition_check,
     "_queue": queue,
     "_eid": serial_numbers,
     "_ok": success,

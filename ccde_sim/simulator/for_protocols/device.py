@@ -11,6 +11,7 @@ from ccde_sim.coding.matrices import to_symbols
 from ccde_sim.core.errors import InputError, shown
 from ccde_sim.core.exact import to_position
 from ccde_sim.simulator.for_protocols.station import Station
+from ccde_sim.simulator.medium.clock import delay_to_ns
 
 
 class Share(NamedTuple):
@@ -205,11 +206,13 @@ class Device:
     @property
     def share(self) -> float | None:
         """Its own planned rate in packets, or None if there is no plan."""
+        self._station.has_read_share = True
         return self._share.own if self._share else None
 
     @property
     def largest_share(self) -> float | None:
         """The plan's largest rate, or None."""
+        self._station.has_read_share = True
         return self._share.largest if self._share else None
 
     @property
@@ -347,7 +350,7 @@ def _to_ns(seconds: Any) -> int:
         raise InputError(
             f"a time must be a finite number of seconds, 0 or more, got {shown(seconds)}"
         )
-    return round(seconds * 1e9)
+    return delay_to_ns(seconds)
 
 
 def _to_note(note: Any) -> bytes:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import simpy
 
-from ccde_sim.simulator.medium.clock import Clock, Timer, UserEvent, WatchedCallbacks
+from ccde_sim.simulator.medium.clock import Clock, Timer, UserEvent, WatchedCallbacks, is_awaited
 
 
 class Received(NamedTuple):
@@ -71,14 +71,14 @@ class Inbox:
     def _on_wait(self, request: "_Request") -> None:
         if request not in self._requests:
             # Requests that were dropped must not pile up. They come back if they are waited for.
-            self._requests = deque(other for other in self._requests if other.callbacks)
+            self._requests = deque(filter(is_awaited, self._requests))
             self._requests.append(request)
         self._hand_out()
 
     def _hand_out(self) -> None:
         while self._messages and self._requests:
             request = self._requests.popleft()
-            if request.callbacks and not request.triggered:
+            if not request.triggered and is_awaited(request):
                 request.succeed(self._messages.popleft())
                 if request.timer:
                     request.timer.cancel()
@@ -103,4 +103,4 @@ class _Timeout(Timer):
         self._request.succeed(None)
 
     def is_awaited(self) -> bool:
-        return bool(self.callbacks and self._request.callbacks)
+        return bool(self.callbacks) and is_awaited(self._request)

@@ -78,6 +78,7 @@ class ProtocolRunner:
         self._gain_ns = self._messages_at_gain = 0
         largest = max(rates) if rates else 0
         stations: list[Station] = []
+        self._given_shares = stations if rates else []
         medium.on_delivery = partial(deliver, stations)
         for user, own_rng in enumerate(rng.spawn(len(medium.nodes))):
             station = Station(user, exchange, medium, self._coders, wire, random, self._on_gain)
@@ -120,6 +121,7 @@ class ProtocolRunner:
                 f"at {medium.clock.now:.6g} s: {cause}"
             ) from error
         exchange.end_ns = medium.stop()
+        self._warn_of_unread_shares()
         exchange.records = [coders.record() for coders in self._coders]
         outcome = self._failure() if self._waiting else exchange.outcome_when_done()
         if outcome not in ("omniscient", "wrong-bytes"):
@@ -130,6 +132,15 @@ class ProtocolRunner:
                 'cut off; set max_time_s, or until = "decoded"'
             )
         return outcome
+
+    def _warn_of_unread_shares(self) -> None:
+        """Warn if data was sent with no regard to the rates that were given."""
+        read = [station.has_read_share for station in self._given_shares]
+        if read and not any(read) and any(self._exchange.log.sent_chunks):
+            warn(
+                f"the protocol {self._name} never read me.share, so the policy's rates had no "
+                "effect; run it as a policy of its own, or use one that follows rates: local"
+            )
 
     def _run_events(self) -> str:
         """Process events until there is a reason to stop, and return that reason."""

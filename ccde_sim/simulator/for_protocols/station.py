@@ -29,6 +29,7 @@ class Station:
     Attributes:
         deficits: The user's rank deficit in each batch.
         lacking: Their sum.
+        has_read_share: Whether its protocol has looked at the planned rates.
     """
 
     def __init__(
@@ -49,6 +50,7 @@ class Station:
         self.inbox = Inbox(medium.clock, position)
         self.deficits = [int(batch.decoders.rank_deficit[0, position]) for batch in coders]
         self.lacking = sum(self.deficits)
+        self.has_read_share = False
         self.random = random
         self._medium = medium
         self._wire = wire

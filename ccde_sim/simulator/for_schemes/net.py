@@ -10,6 +10,7 @@ from ccde_sim.core.errors import InputError
 from ccde_sim.links.paths import closure
 from ccde_sim.simulator.for_schemes.packer import first_key
 from ccde_sim.simulator.for_schemes.send import Send
+from ccde_sim.simulator.medium.duty import DutyForecast
 from ccde_sim.simulator.medium.medium import Medium
 from ccde_sim.simulator.setup.exchange import Exchange
 from ccde_sim.sources.source import Source
@@ -208,7 +209,13 @@ class Net:
 
     def forecast(self) -> "Forecast":
         """A copy of what users know, on which to plan a round without sending anything."""
-        return Forecast(self._decoders, self.sent.copy())
+        medium, duties = self._medium, []
+        if medium.has_duty_cycles:
+            sizes = medium.radio.frame_sizes(self._exchange.settings.options.packet_bytes)
+            frames_ns = [medium.radio.frame_ns(size) for size in sizes]
+            now_ns = medium.clock.now_ns
+            duties = [DutyForecast(rule, now_ns, frames_ns) for rule in medium.duty_rules]
+        return Forecast(self._decoders, self.sent.copy(), duties)
 
     def __repr__(self) -> str:
         return f"<Net at {self.time_s:.4g} s: ranks {self.rank.tolist()} of {len(self.packets)}>"
@@ -223,9 +230,13 @@ class Forecast:
         lacking: The packets' worth that each user would lack.
         has_news: By sender and receiver, whether the sender knows what the receiver would lack.
         sent: The packets' worth that each user would have sent.
+        waiting_s: How long each user would wait for its duty cycle in this round, if it sent one
+            more packet. None if there are no duty cycles.
     """
 
-    def __init__(self, decoders: Decoders, sent: np.ndarray) -> None:
+    def __init__(self, decoders: Decoders, sent: np.ndarray, duties: list[DutyForecast]) -> None:
+        self._duties = duties  # Each is one message ahead of the forecast.
+        self.waiting_s = np.array([duty.send() / 1e9 for duty in duties]) if duties else None
         self._actual = decoders
         self._expected = decoders.without_payloads()
         self._split = float(decoders.split * len(decoders.rank_deficit))
@@ -256,5 +267,7 @@ class Forecast:
             self._actual, position, meant, hear, first_key(seed)
         )
         self.sent[sender] += len(generations) / self._split
+        if self.waiting_s is not None and len(generations):
+            self.waiting_s[position] = self._duties[position].send() / 1e9
         self.lacking = np.add.reduce(self._expected.rank_deficit) / self._split
         return Send(sender, seed=seed, generations=generations) if len(generations) else None

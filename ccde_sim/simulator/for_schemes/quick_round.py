@@ -13,7 +13,7 @@ from ccde_sim.coding.coders import Coders, Sent
 from ccde_sim.coding.lossless import Chunks
 from ccde_sim.links.channel import Channel
 from ccde_sim.simulator.for_schemes.packer import Round
-from ccde_sim.simulator.medium.clock import Steps, Timer
+from ccde_sim.simulator.medium.clock import LAST_NS, Steps, Timer
 from ccde_sim.simulator.medium.medium import Medium
 from ccde_sim.simulator.medium.message import HEARD, LOST, MISSED, Message
 from ccde_sim.simulator.medium.radio import RECEIVE, SLEEP, TRANSMIT, WAIT
@@ -48,7 +48,7 @@ class QuickRound:
             _, gap_ns, air_ns = radio.timing(message.payload_bytes)
             sending_ns[message.sender] += air_ns
             span_ns += gap_ns + air_ns
-        if now_ns + span_ns > min(medium.limit_ns, medium.first_leave_ns - 1):
+        if now_ns + span_ns > min(medium.limit_ns, medium.first_leave_ns - 1, LAST_NS):
             return False
         # An earlier sleep may yet be charged as time awake, so allow for all the time so far.
         unsettled_ns = span_ns + now_ns if self._sleeps else span_ns

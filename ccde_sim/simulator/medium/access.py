@@ -52,6 +52,8 @@ class Dcf(Access):
 
     After each frame of its own, a user draws a back-off of 0 to 15 slots. It counts them down
     while the channel has been idle for DIFS, and freezes the count while the channel is busy.
+    With no back-off under way, a frame waits only for DIFS. If the channel is busy at any time
+    before that has passed, the user draws a back-off (IEEE 802.11-2016, 10.3.4.2).
     DIFS is the radio's `gap_us`, and the mean back-off is its `backoff_us`.
     """
 
@@ -62,6 +64,8 @@ class Dcf(Access):
         self._difs_ns = radio.fixed_gap_ns
         self._backoff_slot_ns = max(1, 2 * radio.backoff_ns // (self.WINDOW - 1))
         self._slots_left = 0
+        # A back-off of 0 slots is under way too, until its DIFS has passed.
+        self._backing_off = False
         # The countdown runs from this time on. It is None while the channel is busy.
         self._counting_from_ns: int | None = 0
         # For a waiting frame: its `start`, the clock's call that ends its back-off, and when.
@@ -72,31 +76,38 @@ class Dcf(Access):
     def contend(self, frame: int, start: Callback, give_up: Callback) -> None:
         self._start = start
         if self._counting_from_ns is None:
-            self._slots_left = self._slots_left or self.random.randrange(self.WINDOW)
+            if not self._slots_left:
+                self._draw_backoff()
             return
         now_ns = self.clock.now_ns
         if self._counting_from_ns + self._slots_left * self._backoff_slot_ns <= now_ns:
             # The back-off is over, so only DIFS remains.
-            self._slots_left = 0
+            self._slots_left, self._backing_off = 0, False
             self._counting_from_ns = now_ns + self._difs_ns
         self._count_down(self._counting_from_ns, now_ns)
 
     def channel_busy(self, now_ns: int) -> None:
         if self._counting_from_ns is None:
             return
+        if self._backing_off and now_ns >= self._counting_from_ns:
+            counted = (now_ns - self._counting_from_ns) // self._backoff_slot_ns
+            self._slots_left = max(0, self._slots_left - counted)
+            self._backing_off = self._slots_left > 0
+        self._counting_from_ns = None
         # A frame that begins in the very slot in which the count ends is noticed too late.
         if self._countdown is not None and self._due_ns > now_ns:
             self.clock.cancel_call(self._countdown)
             self._countdown = None
-        if self._slots_left and now_ns > self._counting_from_ns:
-            counted = (now_ns - self._counting_from_ns) // self._backoff_slot_ns
-            self._slots_left = max(0, self._slots_left - counted)
-        self._counting_from_ns = None
+            if not self._backing_off:
+                self._draw_backoff()
 
     def channel_idle(self, now_ns: int) -> None:
         self._counting_from_ns = now_ns + self._difs_ns
         if self._start and self._countdown is None:
             self._count_down(self._counting_from_ns, now_ns)
+
+    def _draw_backoff(self) -> None:
+        self._slots_left, self._backing_off = self.random.randrange(self.WINDOW), True
 
     def _count_down(self, from_ns: int, now_ns: int) -> None:
         self._due_ns = from_ns + self._slots_left * self._backoff_slot_ns
@@ -110,7 +121,7 @@ class Dcf(Access):
         assert self._start is not None
         start = self._start
         self._start = self._countdown = self._counting_from_ns = None
-        self._slots_left = self.random.randrange(self.WINDOW)
+        self._draw_backoff()
         start()
 
 
@@ -168,6 +179,7 @@ class UnslottedCsma(Access):
 
 _BY_NAME = {"ideal": Access, "aloha": Aloha, "slotted": Slotted}
 _BY_STANDARD = {"802.11": Dcf, "802.15.4": UnslottedCsma}
+_TIMES = {"802.11": "DIFS and 7.5 slots", "802.15.4": "20 and 70 of its symbols"}
 
 
 def access_class(name: str | None, radio: Radio) -> type[Access]:
@@ -175,10 +187,15 @@ def access_class(name: str | None, radio: Radio) -> type[Access]:
     if name in _BY_NAME:
         return _BY_NAME[name]
     if radio.csma:
+        if not radio.backoff_ns:
+            raise InputError(
+                f"the radio {radio.name} has no back-off, which CSMA needs; give it gap_us and "
+                f"backoff_us ({_TIMES[radio.csma]}), or use the access aloha, slotted or ideal"
+            )
         return _BY_STANDARD[radio.csma]
     if name == "csma":
         raise InputError(
             f"the radio {radio.name} cannot sense the channel, so it has no CSMA; "
-            "use aloha, slotted or ideal, or give the radio a value for csma"
+            "use aloha, slotted or ideal, or give the radio values for csma, gap_us and backoff_us"
         )
     return Aloha

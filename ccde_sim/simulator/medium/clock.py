@@ -4,7 +4,8 @@ This is the only file that uses SimPy's private names, because it has no public 
 
 - count whole nanoseconds, and see what is still to come (`_queue`, `_eid`, `_ok`, `_value`);
 - tell whose code is running, and stop one user's processes (`_resume`, `_generator`);
-- notice that a process has begun to wait for an event (it appends to `callbacks`).
+- notice that a process has begun to wait for an event (it appends to `callbacks`), also
+  through a condition such as `a | b` (`_check`).
 """
 
 import math
@@ -12,10 +13,10 @@ import traceback
 from collections.abc import Callable, Generator
 from heapq import heappop, heappush
 from operator import attrgetter
-from typing import Any, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 import simpy
-from simpy.events import NORMAL, EventPriority
+from simpy.events import NORMAL, Condition, EventPriority
 
 from ccde_sim.core.errors import InputError
 
@@ -23,6 +24,15 @@ from ccde_sim.core.errors import InputError
 Steps: TypeAlias = Generator[simpy.Event, Any, Any]
 Callback: TypeAlias = Callable[[], None]
 _user_of = attrgetter("user")
+# Times are recorded in 64 bits, and the sum of two must fit.
+LAST_NS = 2**62 - 1
+# A longer delay is cut to this, which is far past `LAST_NS`, so that no float overflows.
+_LONGEST_DELAY_S = 1e30
+
+
+def delay_to_ns(seconds: float) -> int:
+    """A delay in nanoseconds. A positive one takes at least 1, so that waiting lets time pass."""
+    return max(1, round(min(seconds, _LONGEST_DELAY_S) * 1e9)) if seconds else 0
 
 
 class Clock(simpy.Environment):
@@ -67,11 +77,14 @@ class Clock(simpy.Environment):
     def schedule(
         self, event: simpy.Event, priority: EventPriority = NORMAL, delay: float = 0
     ) -> None:
-        """SimPy's own events come through here, with a `delay` in seconds."""
+        """SimPy's own events come through here, with a `delay` in seconds. It may be endless."""
         if not hasattr(event, "user"):
             event.user = self._last_user  # type: ignore[attr-defined]
-        due_ns = self.now_ns + round(delay * 1e9) if delay else self.now_ns
-        heappush(self._queue, (due_ns, priority, next(self._eid), event))
+        if delay < math.inf:
+            due_ns = self.now_ns + delay_to_ns(delay)
+            heappush(self._queue, (due_ns, priority, next(self._eid), event))
+        elif math.isnan(delay):
+            raise InputError("a time must be a number of seconds, got nan")
 
     def call_in(self, delay_ns: int, function: Callback, priority: EventPriority = NORMAL) -> int:
         """Call a function after a delay. Returns the call's number."""
@@ -91,7 +104,7 @@ class Clock(simpy.Environment):
                 if action.is_awaited():
                     return False
             elif isinstance(action, simpy.Event):
-                if not action.ok or (action.callbacks and _user_of(action) not in stopped):
+                if not action.ok or (is_awaited(action) and _user_of(action) not in stopped):
                     return False
             elif number not in self._cancelled_calls:
                 return False
@@ -105,6 +118,8 @@ class Clock(simpy.Environment):
         """
         queue, cancelled = self._queue, self._cancelled_calls
         if queue[0][0] > limit_ns:
+            if limit_ns > LAST_NS:
+                self._refuse_to_go_on()
             self.now_ns = int(limit_ns)
             return 0
         self._ending_advance = False
@@ -118,6 +133,8 @@ class Clock(simpy.Environment):
             is_live_call = not isinstance(action, simpy.Event) and number not in cancelled
             if count and not is_live_call and self.is_quiet():
                 return count
+            if due_ns > LAST_NS:
+                self._refuse_to_go_on()
             self.now_ns = due_ns
             if isinstance(action, simpy.Event):
                 self._process_event(action)
@@ -132,6 +149,13 @@ class Clock(simpy.Environment):
                     self._last_user = None  # A call runs no user's code.
                     raise
         return max_entries
+
+    def _refuse_to_go_on(self) -> NoReturn:
+        self._last_user = None  # The user that ran last need not be the cause.
+        raise InputError(
+            "the run would last more than 146 years, which the clock cannot count; "
+            "lower max_time_s, or check the duty cycle, the pace and the radio's times"
+        )
 
     def end_advance(self) -> None:
         """Let `advance` return after the present entry, since the run may be over."""
@@ -236,15 +260,43 @@ class UserEvent(simpy.Event):
         self.user = user
 
 
+def is_awaited(event: simpy.Event) -> bool:
+    """Whether anything waits for an event, directly or through conditions that are still open.
+
+    A condition stays among its events' callbacks after its process has been interrupted.
+    """
+    for callback in event.callbacks or ():
+        owner = getattr(callback, "__self__", None)
+        if not isinstance(owner, Condition):
+            return True
+        if owner is not event and not owner.triggered and is_awaited(owner):
+            return True
+    return False
+
+
 class WatchedCallbacks(list[Any]):
-    """An event's `callbacks`, which report when a process or a condition starts to wait for it."""
+    """An event's `callbacks`, which report when something starts to wait for it.
+
+    A condition does not wait by itself, so its own callbacks are watched in turn.
+    """
 
     def __init__(self, on_wait: Callback) -> None:
-        self._on_wait = on_wait
+        self._watchers = [on_wait]
 
     def append(self, callback: Any) -> None:
         super().append(callback)
-        self._on_wait()
+        owner = getattr(callback, "__self__", None)
+        if not isinstance(owner, Condition):
+            self._report()
+        elif callback == owner._check:  # A condition also puts a method in its own list.
+            if isinstance(owner.callbacks, WatchedCallbacks):
+                owner.callbacks._watchers.append(self._report)
+            else:
+                owner.callbacks = WatchedCallbacks(self._report)  # It is new, so it has none yet.
+
+    def _report(self) -> None:
+        for on_wait in self._watchers:
+            on_wait()
 
 
 class Timer(simpy.Event):
@@ -260,7 +312,7 @@ class Timer(simpy.Event):
 
     def is_awaited(self) -> bool:
         """Whether anything waits for it."""
-        return bool(self.callbacks)
+        return is_awaited(self)
 
     def cancel(self) -> None:
         """Whoever waits for this timer will not be woken."""

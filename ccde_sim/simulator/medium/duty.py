@@ -2,9 +2,25 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
+from copy import copy
 from fractions import Fraction
 
-from ccde_sim.core.errors import InputError
+from ccde_sim.core.errors import InputError, shown
+from ccde_sim.core.exact import to_share
+
+# With less, a frame of one second would be followed by a pause of more than 30 years.
+_LEAST_SHARE = Fraction(1, 10**9)
+
+
+def to_duty_cycle(value: object, what: str) -> Fraction:
+    """A share of the time, checked."""
+    share = to_share(value, what)
+    if share < _LEAST_SHARE:
+        raise InputError(
+            f"{what} must be at least {float(_LEAST_SHARE)}, such as 0.01, got {shown(value)}"
+        )
+    return share
 
 
 class Pauses:
@@ -32,6 +48,11 @@ class Window:
         # The start and the length of each frame that still counts, and the sum of those lengths.
         self._frames: deque[tuple[int, int]] = deque()
         self._used_ns = 0
+
+    def __copy__(self) -> "Window":
+        other = Window.__new__(Window)
+        vars(other).update(vars(self), _frames=self._frames.copy())
+        return other
 
     def ready_ns(self, air_ns: int) -> int:
         """The earliest time at which a frame of this length may start."""
@@ -62,3 +83,23 @@ def duty_rule(share: Fraction, window_ns: int) -> Pauses | Window | None:
     if share == 1:
         return None
     return Window(share, window_ns) if window_ns else Pauses(share)
+
+
+class DutyForecast:
+    """A scratch copy of a user's rule, under which it sends messages as early as it may."""
+
+    def __init__(self, rule: Pauses | Window | None, now_ns: int, frames_ns: Sequence[int]) -> None:
+        self._rule = copy(rule)
+        self._free_ns = now_ns
+        self._frames_ns = frames_ns
+        self._waited_ns = 0
+
+    def send(self) -> int:
+        """Add a message. Returns how long the user has waited in all, up to its last frame."""
+        if self._rule:
+            for air_ns in self._frames_ns:
+                start_ns = max(self._free_ns, self._rule.ready_ns(air_ns))
+                self._rule.spend(start_ns, air_ns)
+                self._waited_ns += start_ns - self._free_ns
+                self._free_ns = start_ns + air_ns
+        return self._waited_ns

@@ -16,12 +16,12 @@ from ccde_sim.core.exact import (
     to_bool,
     to_nonnegative,
     to_positive,
-    to_share,
     to_whole,
 )
 from ccde_sim.core.limits import PACKET_BYTES
 from ccde_sim.core.names import in_order
 from ccde_sim.formats.reading import known_keys, read_document
+from ccde_sim.simulator.medium.duty import to_duty_cycle
 from ccde_sim.simulator.medium.radio_presets import DEFAULT_FIGURES, PRESETS
 
 # A radio's states, as positions in `Radio.watts`.
@@ -269,7 +269,7 @@ def _checked_figure(key: str, value: Any) -> Any:
         case "name":
             return str(value)
         case "duty_cycle":
-            return to_share(value, key)
+            return to_duty_cycle(value, key)
         case "csma":
             return choose(value, ("802.11", "802.15.4"), key)
         case "idle_hears":

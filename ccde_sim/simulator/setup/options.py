@@ -19,6 +19,7 @@ from ccde_sim.core.option import Group, Option, as_given, whole
 from ccde_sim.core.seeds import Seed
 from ccde_sim.core.stored import per_user, stored, stored_bound, stored_names
 from ccde_sim.links.channel import LinksLike
+from ccde_sim.simulator.medium.duty import to_duty_cycle
 from ccde_sim.simulator.medium.radio import RADIOS, RadioChoice, RadioChoices
 from ccde_sim.simulator.setup.stored_radios import stored_radio, stored_radios
 from ccde_sim.sources.instances import Instance
@@ -218,8 +219,8 @@ class Options(_PositionalOptions):
         None,
         "The share of time for which a user may send. By default the radio's own.",
         group=Group.DUTY_CYCLE,
-        check=to_share,
-        store=lambda value, name: stored(to_share(value, name), name),
+        check=to_duty_cycle,
+        store=lambda value, name: stored(to_duty_cycle(value, name), name),
         metavar="SHARE",
         example=0.1,
         needs=("run",),
@@ -269,11 +270,11 @@ class Options(_PositionalOptions):
     # Protocols
     protocol: str | Callable[..., Any] | None = option(
         None,
-        "Devices follow the allocation's rates with this protocol, such as gossip.",
+        "Devices follow the allocation's rates with this protocol, such as local.",
         group=Group.PROTOCOLS,
         store=as_given,
         metavar="NAME",
-        example="gossip",
+        example="local",
         needs=("run", "rates"),
     )
     pace: NumberLike = option(
