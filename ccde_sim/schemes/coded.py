@@ -34,7 +34,12 @@ _TIE_TOLERANCE = 1e-9
 
 
 def coded_rounds(
-    net: Net, rng: np.random.Generator, choose: ChooseSender, *, in_rounds: bool = False
+    net: Net,
+    rng: np.random.Generator,
+    choose: ChooseSender,
+    *,
+    in_rounds: bool = False,
+    once_each: bool = False,
 ) -> Rounds:
     """Send random combinations until all users have the file.
 
@@ -47,6 +52,8 @@ def coded_rounds(
         rng: The source of the messages' seeds.
         choose: Picks the sender of each message.
         in_rounds: Plan whole rounds even if feedback is free.
+        once_each: Over several hops, if feedback is free, end a round before a user sends again.
+            Relays can then pass on what they have heard, while the others wait.
     """
     routes = Routes(net)
     number = 0
@@ -55,7 +62,8 @@ def coded_rounds(
         routes = routes.updated()
         if in_rounds or net.reports or net.has_duty_cycles:
             may_end_early = routes.multi_hop and number <= _MOST_SHORT_ROUNDS
-            plan = partial(_plan_round, net, rng, choose, may_end_early=may_end_early)
+            once = once_each and routes.multi_hop and not net.reports
+            plan = partial(_plan_round, net, rng, choose, may_end_early=may_end_early, once=once)
         else:
             plan = partial(_messages_at_once if net.reuse else _one_message, net, choose)
         yield overlapped(net, within_caps(net, routes, plan)) or _one_message(net, choose, routes)
@@ -120,7 +128,12 @@ def _messages_at_once(net: Net, choose: ChooseSender, routes: Routes) -> list[Se
 
 
 def _plan_round(
-    net: Net, rng: np.random.Generator, choose: ChooseSender, routes: Routes, may_end_early: bool
+    net: Net,
+    rng: np.random.Generator,
+    choose: ChooseSender,
+    routes: Routes,
+    may_end_early: bool,
+    once: bool,
 ) -> list[Send]:
     """Messages that would complete everyone in reach, if few of them were lost."""
     forecast = net.forecast()
@@ -132,6 +145,8 @@ def _plan_round(
         if not np.count_nonzero(gain):
             return sends
         sender = choose(gain, forecast)
+        if once and any(send.sender == sender for send in sends):
+            return sends
         draws = rng.random(1 + len(gain))  # One for the seed, and one for each receiver.
         if may_end_early:
             served = routes.delivery[sender] @ meant_for[sender]

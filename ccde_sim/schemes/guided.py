@@ -37,7 +37,7 @@ def guided(net: Net, rng: np.random.Generator, *, follow: Allocation | None = No
         follow: An allocation, which gives the senders their allowances.
     """
     if follow is None:
-        yield from coded_rounds(net, rng, most_gain)
+        yield from coded_rounds(net, rng, most_gain, once_each=net.has_duty_cycles)
         return
     # A batch has its share of the plan, on top of what was sent before it.
     batch_share = len(net.packets) / max(1, float(net.source.total_entropy))
