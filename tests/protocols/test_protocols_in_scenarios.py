@@ -66,7 +66,8 @@ def test_the_key_takes_a_function_whose_parameters_are_keys(tmp_path):
 
 def test_the_key_can_be_swept(tmp_path):
     protocols = ["none", "Gossip", in_turns]
-    rows = sweep(tmp_path, policies=["lex-optimal"], sweep={"protocol": protocols}).trials
+    with pytest.warns(ccde.InputWarning, match="never read"):
+        rows = sweep(tmp_path, policies=["lex-optimal"], sweep={"protocol": protocols}).trials
     assert rows.protocol.unique().tolist() == ["None", "gossip", "in_turns"]
     assert rows.omniscient.all()
 

@@ -203,7 +203,7 @@ def test_dcf_keeps_a_backoff_of_0_through_a_difs_that_is_cut_short(backoffs):
 @pytest.mark.parametrize("csma", ["802.11", "802.15.4"])
 def test_csma_without_a_backoff_is_refused(csma):
     radio = {"preset": "lora-sf7", "csma": csma}
-    with pytest.raises(ccde.InputError, match="no back-off.*backoff_us"):
+    with pytest.raises(ccde.InputError, match=r"no back-off.*backoff_us"):
         play([], [], radio=radio)
     timed = radio | {"gap_us": 20 * 1024, "backoff_us": 70 * 1024}
     assert fates([(0, 20)], [(100_000, 20)], radio=timed) == [("a", 1, ""), ("b", 1, "")]

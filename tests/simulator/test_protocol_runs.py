@@ -142,7 +142,8 @@ def test_a_run_can_be_pickled():
         yield from chatter(me, rng)
 
     rates = ccde.lex_optimal(ccde.RateRegion(PAPER))
-    run = ccde.simulate(rates, protocol=local, tamper=lambda number, chunks: chunks)
+    with pytest.warns(ccde.InputWarning, match="never read"):
+        run = ccde.simulate(rates, protocol=local, tamper=lambda number, chunks: chunks)
     twin = pickle.loads(pickle.dumps(run))
     assert twin.users.equals(run.users) and twin.events.equals(run.events)
     assert (twin.name, twin.protocol) == ("lex-optimal", "local")

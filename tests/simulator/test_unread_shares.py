@@ -35,7 +35,11 @@ def test_one_that_reads_its_share_draws_none(protocol):
 
 
 def test_a_sweep_warns_once():
-    scenario = {"trials": 3, "policies": ["lex-optimal", "greedy"], "network": {"protocol": "gossip"}}
+    scenario = {
+        "trials": 3,
+        "policies": ["lex-optimal", "greedy"],
+        "network": {"protocol": "gossip"},
+    }
     with pytest.warns(ccde.InputWarning, match=r"never read me\.share") as caught:
         ccde.sweep(scenario | {"sweep": {"users": [3, 4]}})
     assert len(caught) == 1

@@ -14,7 +14,7 @@ from ccde_sim.allocation.network_region import Region
 from ccde_sim.coding.batches import BatchChoice, to_batch
 from ccde_sim.core import limits
 from ccde_sim.core.errors import choose
-from ccde_sim.core.exact import NumberLike, to_bool, to_nonnegative, to_positive, to_share
+from ccde_sim.core.exact import NumberLike, to_bool, to_nonnegative, to_positive
 from ccde_sim.core.option import Group, Option, as_given, whole
 from ccde_sim.core.seeds import Seed
 from ccde_sim.core.stored import per_user, stored, stored_bound, stored_names
