@@ -34,12 +34,12 @@ def test_one_that_reads_its_share_draws_none(protocol):
     assert ccde.simulate(RATES, protocol=protocol).omniscient
 
 
-def test_a_sweep_warns_once():
+def test_a_sweep_warns_once(tmp_path):
     scenario = {
         "trials": 3,
         "policies": ["lex-optimal", "greedy"],
         "network": {"protocol": "gossip"},
     }
     with pytest.warns(ccde.InputWarning, match=r"never read me\.share") as caught:
-        ccde.sweep(scenario | {"sweep": {"users": [3, 4]}})
+        ccde.sweep(scenario | {"sweep": {"users": [3, 4]}}, tmp_path, report=False)
     assert len(caught) == 1
