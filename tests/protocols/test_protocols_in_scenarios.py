@@ -66,18 +66,19 @@ def test_the_key_takes_a_function_whose_parameters_are_keys(tmp_path):
 
 def test_the_key_can_be_swept(tmp_path):
     protocols = ["none", "Gossip", in_turns]
-    rows = sweep(tmp_path, policies=["lex-optimal"], sweep={"protocol": protocols}).trials
+    with pytest.warns(ccde.InputWarning, match="never read"):
+        rows = sweep(tmp_path, policies=["lex-optimal"], sweep={"protocol": protocols}).trials
     assert rows.protocol.unique().tolist() == ["None", "gossip", "in_turns"]
     assert rows.omniscient.all()
 
 
 def test_a_lifetime_carries_the_charges_over(tmp_path):
-    network = {"battery_j": 0.02, "protocol": "gossip"}
-    sweep(tmp_path, policies=["gossip", "lex-optimal"], lifetime=True, network=network)
-    for policy in ("gossip", "lex-optimal"):
+    network = {"battery_j": 0.02, "protocol": "local"}
+    sweep(tmp_path, policies=["local", "lex-optimal"], lifetime=True, network=network)
+    for policy in ("local", "lex-optimal"):
         first, second = (ccde.replay(tmp_path, policy=policy, exchange=n).run for n in (0, 1))
         charges = second.users.energy_j + second.users.battery_left_j
-        assert second.protocol == "gossip"
+        assert second.protocol == "local"
         assert charges.tolist() == pytest.approx(first.users.battery_left_j.tolist())
 
 
@@ -113,7 +114,7 @@ def test_options_that_act_bring_no_warning(command):
             "network": {"protocol": protocol, "pace": 2},
         }
         assert ccde.load_scenario(SMALL | scenario).points[0]["pace"] == 2
-    flags = "--protocol gossip --pace 2 --no-know-links --weights 1,2,3"
+    flags = "--protocol local --pace 2 --no-know-links --weights 1,2,3"
     status, _, errors = command(f"simulate paper {flags}")
     assert (status, errors) == (0, "")
 
