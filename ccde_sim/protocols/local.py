@@ -38,7 +38,7 @@ _SPACING = 4
 _DEFERENCE = 0.1
 # After so many requests in vain, its own or a neighbour's, a device sends at random times. Where
 # clocks differ, the turns of two hidden terminals may overlap in every round.
-_OUT_OF_TURN = 8
+_OUT_OF_TURN = 4
 # After so many rounds of silence, a neighbour may have left.
 _LAPSE = 60
 # A note is served for so many rounds, and longer over a good link or after requests in vain. Over a
