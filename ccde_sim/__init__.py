@@ -29,7 +29,6 @@ if TYPE_CHECKING:
     from ccde_sim.coding.code_file import save_code as save_code
     from ccde_sim.coding.construction import build_code as build_code
     from ccde_sim.coding.plan import Plan as Plan
-    from ccde_sim.coding.quantizing import quantize as quantize
     from ccde_sim.core.errors import InputError as InputError
     from ccde_sim.core.errors import InputWarning as InputWarning
     from ccde_sim.core.errors import LimitError as LimitError
@@ -50,6 +49,7 @@ if TYPE_CHECKING:
     from ccde_sim.links.files import load_links as load_links
     from ccde_sim.links.links import Links as Links
     from ccde_sim.links.models import random_links as random_links
+    from ccde_sim.planning import quantize as quantize
     from ccde_sim.protocols.catalogue import protocol as protocol
     from ccde_sim.results.replay import replay as replay
     from ccde_sim.results.results import Results as Results

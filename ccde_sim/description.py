@@ -214,6 +214,7 @@ CIRCUMSTANCES = {
         lambda run: run.kind == "code",
     ),
     "open split": Circumstance("a split that is not a fixed number"),
+    "auto split": Circumstance("rates that are cut into chunks at an automatic split"),
     "code": Circumstance(
         "a planned code to be sent, which it is not for schemes or on a network",
         lambda run: run.simulated and run.kind == "code",

@@ -14,18 +14,19 @@ from ccde_sim.coding.code import Code
 from ccde_sim.coding.coders import Batch
 from ccde_sim.coding.construction import build_code
 from ccde_sim.coding.plan import Plan
-from ccde_sim.coding.quantizing import quantize
+from ccde_sim.coding.splitting import Air
 from ccde_sim.core.errors import InputError, braces, shown, warn
 from ccde_sim.core.functions import name_of, open_parameters
 from ccde_sim.core.progress import silenced
 from ccde_sim.description import Description, describe, warn_if_idle
+from ccde_sim.planning import quantize
 from ccde_sim.protocols.catalogue import Protocol, require_no_foresight, to_protocol
 from ccde_sim.schemes.catalogue import Scheme, scheme_named, takes_batches
 from ccde_sim.schemes.planned import planned
 from ccde_sim.simulator.for_protocols.protocol_runner import ProtocolRunner
 from ccde_sim.simulator.for_schemes.scheme_runner import SchemeRunner
 from ccde_sim.simulator.record.run import Run
-from ccde_sim.simulator.setup.options import OPTIONS, Options
+from ccde_sim.simulator.setup.options import OPTIONS, Options, air_arguments
 from ccde_sim.simulator.setup.signature import with_arguments_of
 
 Runnable: TypeAlias = Code | Plan | Allocation | Scheme | Protocol | str
@@ -85,7 +86,8 @@ def carry_out(description: Description, code: Code | None = None) -> Run:
 def _code_of(description: Description) -> Code:
     rates: Any = description.rates
     if isinstance(rates, Allocation):
-        rates = quantize(rates, batch=description.options.batch)
+        air = air_arguments(vars(description.options), description.setup.source.users)
+        rates = quantize(rates, batch=description.options.batch, **air)
     if isinstance(rates, Plan):
         rates = build_code(rates, description.options.field_bits, description.setup.rng)
     return rates
@@ -98,6 +100,8 @@ def _send_code(description: Description, code: Code) -> Run:
     start = partial(planned, rng=setup.rng, code=code, repair=options.repair, weights=weights)
     batches = [Batch(b.packets, len(b.generations), b.generations[0].split) for b in code.batches]
     exchange = setup.exchange(batches, allocation, code, description.allows_shortcut)
+    if not isinstance(description.rates, Allocation):  # This split was chosen for any packet size.
+        Air(options.packet_bytes, code.field_bits, exchange.radio).warn_if_padded(code.plan.split)
     outcome = SchemeRunner(exchange, start, setup.rng, has_plan=True).run()
     return Run(exchange, outcome, allocation.policy, code, allocation, setup.region)
 

@@ -18,6 +18,7 @@ LAYERS = [
     "allocation",
     "coding",
     "simulator",
+    "planning",
     "battery_policy",
     "schemes",
     "protocols",

@@ -22,7 +22,7 @@ from ccde_sim.protocols.catalogue import PROTOCOLS
 from ccde_sim.scenario.policies import POLICIES
 from ccde_sim.scenario.policy_runs import describe_solved
 from ccde_sim.schemes.catalogue import SCHEMES
-from ccde_sim.simulator.setup.options import RUN_KEYS, options_of
+from ccde_sim.simulator.setup.options import RUN_KEYS, air_arguments, options_of
 
 _POLICY_HELP = f"""What decides who sends. Default: lex-optimal.
 Rate policies: {", ".join(RATE_POLICIES)}.
@@ -78,5 +78,6 @@ def _run(policy: str, instance: "ccde.Instance", flags: Flags) -> "ccde.Run":
     run = describe_solved(policy, None, region, context, options)
     if run.kind != "code" or not isinstance(run.rates, ccde.Allocation):
         return carry_out(run)
-    plan = ccde.quantize(run.rates, flags["split"], flags["max_split"], flags["batch"])
+    air = air_arguments(options, region.users)
+    plan = ccde.quantize(run.rates, flags["split"], flags["max_split"], flags["batch"], **air)
     return carry_out(run, ccde.build_code(plan, flags["field_bits"], flags["seed"]))

@@ -15,6 +15,7 @@ from ccde_sim.core.errors import choose
 from ccde_sim.core.option import Group
 from ccde_sim.scenario.policies import DEFAULT_POLICIES, POLICIES, apply_policy
 from ccde_sim.schemes.catalogue import SCHEMES
+from ccde_sim.simulator.setup.options import air_arguments
 
 _SCHEMES_WITH_RATES = [name for name in SCHEMES if POLICIES[name].rates]
 _POLICY_HELP = f"""Repeatable. Default: {", ".join(DEFAULT_POLICIES)}.
@@ -24,11 +25,11 @@ Other schemes and protocols need `ccde simulate`."""
 _EXPLAIN_HELP = (
     "Show the principal sequence, tight sets and dep sets. On a network, show the binding cuts."
 )
-# The options of a run on which the rates of battery-optimal depend.
+# The options of a run on which the rates of battery-optimal, or a split, depend.
 _ENERGY = ("radio", "radios", "listen", "battery_j", "packet_bytes")
 
 
-@with_flags(*POLICY, "batch", *_ENERGY, *INSTANCE)
+@with_flags(*POLICY, "batch", "field_bits", *_ENERGY, *INSTANCE)
 def solve(
     instance: arg.InstanceFile,
     policy: Annotated[list[str] | None, arg.flag(Group.RATES, "NAME", _POLICY_HELP)] = None,
@@ -52,11 +53,15 @@ def solve(
     stages = ccde.successive(paper_region(region, "--successive")) if successive else ()
     # Chunks are shown for exact rates, and for any others on request.
     in_chunks = "split" in flags.given or (region.source.exact and not region.averaged)
+    # Nothing is sent, so padding matters only where it decides the split.
+    air = air_arguments(flags, region.users) if flags["split"] == "auto" else {}
     answers = []
     for name in policies:
         allocation, plan, _ = apply_policy(name, region, context)
         if in_chunks and not plan:
-            plan = ccde.quantize(allocation, flags["split"], flags["max_split"], flags["batch"])
+            plan = ccde.quantize(
+                allocation, flags["split"], flags["max_split"], flags["batch"], **air
+            )
         answers.append((allocation, plan))
     if plot:
         from ccde_sim.figures.instance_plots import solution_figure

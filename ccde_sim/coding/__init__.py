@@ -3,7 +3,7 @@
 A packet is cut into `split` *chunks*. A large file is cut into *batches* of packets, and a batch's
 chunks into *generations*. A coded chunk combines the chunks of one generation.
 
-- Rates to whole chunks: `quantizing`, `plan`, `batches`, `generations`.
+- Rates to whole chunks: `splitting`, `quantizing`, `plan`, `batches`, `generations`.
 - Chunks to coefficients: `construction`, `baselines`, `code`, `code_file`.
 - Coefficients to bytes: `chunks`, `holdings`, `decoders`, `lossless`.
 - Arithmetic and memory: `field`, `matrices`, `memory`, `scratch`, and the compiled `kernels`.

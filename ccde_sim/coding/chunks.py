@@ -5,6 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+# A message names a random combination by a seed of this length.
+SEED_BYTES = 4
 # Zeros after a stream of bits, so that reading its last group never runs off the end.
 _SPARE_VALUES = 6
 
@@ -36,6 +38,11 @@ class Cutting:
     def chunk_bytes(self) -> int:
         """A coded chunk's size on the air."""
         return self.data_bytes if self.packed else _divide_up(self.width * self.bits, 8)
+
+    @property
+    def padded_bytes(self) -> int:
+        """The size of a packet's worth of coded chunks on the air."""
+        return self.split * self.chunk_bytes
 
     def data_lengths(self) -> np.ndarray:
         """For each chunk of a packet, how many entries of its array are free of padding."""

@@ -8,8 +8,9 @@ from ccde_sim.allocation.allocation import Allocation
 from ccde_sim.allocation.exact.decomposition import Objective, decompose
 from ccde_sim.allocation.network_region import paper_region
 from ccde_sim.allocation.region import RateRegion
-from ccde_sim.coding.batches import BatchChoice, batches_for, deal, make_totals_whole, to_batch
+from ccde_sim.coding.batches import BatchChoice, batches_for, deal, make_totals_whole
 from ccde_sim.coding.plan import Plan, chunk_bounds
+from ccde_sim.coding.splitting import Air, Choice, choose_split
 from ccde_sim.core import limits
 from ccde_sim.core.errors import InputError, normalize_name, shown
 from ccde_sim.core.exact import as_integers, to_whole
@@ -17,8 +18,6 @@ from ccde_sim.sources.packet import PacketSource
 
 _Word: TypeAlias = Literal["auto", "exact"]
 SplitChoice: TypeAlias = int | _Word
-# An automatic split is at most this, since finer chunks mean more padding and more decoding.
-MAX_SPLIT = 64
 # Automatic batches may add this share of traffic. If they add more, there are fewer of them.
 _MOST_ADDED = Fraction(1, 100)
 # The last batch rounds its total up rather than have larger generations than this.
@@ -36,55 +35,19 @@ def to_split(value: object) -> SplitChoice:
     return split
 
 
-def quantize(
-    allocation: Allocation,
-    split: SplitChoice = "auto",
-    max_split: int = MAX_SPLIT,
-    batch: BatchChoice = "auto",
+def make_plan(
+    allocation: Allocation, split: SplitChoice, max_split: int, batch: BatchChoice, air: Air | None
 ) -> Plan:
-    """Turn rates into ⌈split × sum_rate⌉ whole chunks that still achieve omniscience.
-
-    A lex-optimal allocation becomes the fairest such vector: it minimizes Σ rᵢ² / wᵢ, the objective
-    of Ding, Chan, Zhou, Kennedy and Sadeghi, "Fairness in Communication for Omniscience", arXiv
-    1601.07285. Any other allocation becomes the nearest such vector, in squared distance.
-
-    Args:
-        allocation: What a policy returned, for a packet or linear source.
-        split: Chunks a packet. "exact" is the least split that needs no rounding. So is "auto",
-            unless that is above `max_split`: then it is the largest multiple of the sum-rate's
-            denominator that fits, or that denominator itself.
-        max_split: The limit of an automatic split.
-        batch: Packets a batch, "none" or "auto". "auto" cuts files of more than 400 packets into
-            batches that add at most 1% of traffic. Unless the split is "auto" too, they change no
-            user's count.
-
-    Returns:
-        The plan: how many chunks each user sends.
-
-    Examples:
-        >>> import ccde_sim as ccde
-        >>> region = ccde.RateRegion(ccde.load_source("paper"), 4)
-        >>> ccde.quantize(ccde.lex_optimal(region, [4, 2, 1]))
-        <Plan lex-optimal: split 5 (exact), chunks (12, 5, 3)>
-    """
-    if not isinstance(allocation, Allocation):
-        raise InputError(f"expected what a policy returns, an Allocation, got {shown(allocation)}")
+    """What `quantize` returns, for arguments that have been checked."""
     region = allocation.region
-    if region.averaged:
-        raise InputError(
-            "rates on a network are averages that no fixed code achieves; "
-            "pass the allocation itself to ccde.simulate"
-        )
-    if not region.source.exact:
-        raise InputError(
-            "this source's rates are floats in bits, with no packets to cut into chunks or to "
-            "send; only packet and linear sources can be split, coded and simulated"
-        )
-    split = to_split(split)
-    max_split = to_whole(max_split, "max_split", 1, limits.SPLIT)
-    batch = to_batch(batch)
-    whole = _unbatched(allocation, split, max_split)
     auto_split = split == "auto"
+    if air and auto_split:
+        choice = choose_split(allocation, max_split, air)
+    else:
+        choice = _by_rates_alone(allocation, split, max_split)
+        if air:
+            air.warn_if_padded(choice.split)
+    whole = _unbatched(allocation, *choice)
     count = batches_for(region.source, batch)
     while count > 1:
         plan = _in_batches(whole, count, auto_split, fixed_size=batch != "auto")
@@ -98,12 +61,11 @@ def quantize(
     return whole
 
 
-def _unbatched(allocation: Allocation, split: int | str, max_split: int) -> Plan:
-    """The plan for the file as one batch."""
-    region = paper_region(allocation.region, "a plan")
-    sum_rate = Fraction(region.sum_rate)
-    numerators, denominator = as_integers(allocation.rates)
+def _by_rates_alone(allocation: Allocation, split: SplitChoice, max_split: int) -> Choice:
+    """The split with no regard to padding, and the least total at that split."""
+    sum_rate = Fraction(allocation.region.sum_rate)
     if isinstance(split, str):
+        _, denominator = as_integers(allocation.rates)
         if split == "exact" or denominator <= max_split:
             split = denominator
         else:
@@ -111,9 +73,16 @@ def _unbatched(allocation: Allocation, split: int | str, max_split: int) -> Plan
         limits.require(
             split, limits.SPLIT, "chunks a packet", "give a split, which rounds the rates"
         )
-    if split % denominator:
+    return Choice(split, math.ceil(sum_rate * split))
+
+
+def _unbatched(allocation: Allocation, split: int, total: int) -> Plan:
+    """The plan for the file as one batch, with `total` chunks."""
+    region = paper_region(allocation.region, "a plan")
+    numerators, denominator = as_integers(allocation.rates)
+    if split % denominator or total != region.sum_rate * split:
         objective = _nearest_or_fairest(allocation, split)
-        rates = _whole_rates(region, objective, split, math.ceil(sum_rate * split))
+        rates = _whole_rates(region, objective, split, total)
         numerators, denominator = as_integers(rates)
     return Plan(allocation, split, tuple(amount * split // denominator for amount in numerators))
 

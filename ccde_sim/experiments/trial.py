@@ -9,25 +9,20 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from ccde_sim.allocation.allocation import Allocation
 from ccde_sim.allocation.network_region import Region
 from ccde_sim.coding.plan import Plan
-from ccde_sim.coding.quantizing import quantize
 from ccde_sim.core.errors import LimitError, UnreachableError, warn
 from ccde_sim.description import Description
 from ccde_sim.experiments.draws import Draws
+from ccde_sim.planning import quantize
 from ccde_sim.scenario.fingerprints import Absent
 from ccde_sim.scenario.point import Point
 from ccde_sim.scenario.policies import Context, apply_policy, chooses_rates
 from ccde_sim.scenario.policy_runs import describe_solved
 from ccde_sim.scenario.scenario import Scenario
-from ccde_sim.simulator.setup.options import options_of
+from ccde_sim.simulator.setup.options import air_arguments, options_of
 from ccde_sim.sources.instances import Instance
 
 if TYPE_CHECKING:
     from ccde_sim.simulator.record.run import Run
-
-# A budget in percent has an arbitrary denominator, and decoding is cubic in it. So an automatic
-# split rounds such a total up to a tenth of a packet, or to a whole one in a larger file.
-_FINEST_BUDGET = 10
-_SMALL_FILE = 100
 
 
 class Step(NamedTuple):
@@ -135,8 +130,7 @@ def _plan(allocation: Allocation, point: Point, simulate: bool) -> Plan | None:
     region, split = allocation.region, point["split"]
     if region.averaged or not (simulate or hasattr(region.source, "packets")):
         return None
-    in_percent = split == "auto" and str(point["above_minimum"]).endswith("%")
-    if in_percent and Fraction(region.sum_rate).denominator > _FINEST_BUDGET:
-        small = region.source.total_entropy <= _SMALL_FILE
-        split = min(_FINEST_BUDGET, point["max_split"]) if small else 1
-    return quantize(allocation, split, point["max_split"], point["batch"])
+    # Padding matters to rates that nobody sends only where it decides the split.
+    minds_air = simulate or split == "auto"
+    air = air_arguments(point.run_arguments, region.users) if minds_air else {}
+    return quantize(allocation, split, point["max_split"], point["batch"], **air)

@@ -22,8 +22,8 @@ from ccde_sim.allocation.region import RateRegion
 from ccde_sim.coding.decoders import Decoders
 from ccde_sim.coding.field import get_field
 from ccde_sim.coding.holdings import Holdings
-from ccde_sim.coding.quantizing import quantize
 from ccde_sim.core.errors import CapsTooLowError
+from ccde_sim.planning import quantize
 from ccde_sim.protocols.catalogue import protocol
 from ccde_sim.protocols.local import local
 from ccde_sim.protocols.notes import pack_numbers, unpack_numbers

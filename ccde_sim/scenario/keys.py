@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from ccde_sim.coding.quantizing import MAX_SPLIT, to_split
+from ccde_sim.coding.quantizing import to_split
+from ccde_sim.coding.splitting import MAX_SPLIT
 from ccde_sim.core import limits
 from ccde_sim.core.errors import normalize_name
 from ccde_sim.core.exact import to_bool, to_nonnegative, to_positive, to_probability

@@ -200,6 +200,7 @@ METRICS = {
     "max_energy_j": _cost(_max_over_users("energy_j"), "Largest user energy", "J"),
     "energy_jain": _gain_to_one(_jain_over_users("energy_j"), "Jain's index of energy"),
     "duration_s": _cost(lambda run: run.duration_s, "Completion time", "s", finished_only=True),
+    "padding": _cost(lambda run: run.padding, "Padding, as a share of a packet"),
     "extra_chunks": _cost(_extra_chunks, "Extra chunks", kind="count"),
     "extra_percent": _cost(_extra_percent, "Extra chunks", "% of plan"),
     "repair_rounds": _cost(lambda run: run.repair_rounds, "Repair rounds", kind="count"),

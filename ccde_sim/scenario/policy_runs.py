@@ -81,6 +81,8 @@ def describe_unsolved(
         taken.discard("radio")
 
     presumed = set() if isinstance(keys.get("split"), int) else {"open split"}
+    if run.kind == "code" and keys.get("split") == "auto":
+        presumed.add("auto split")
     if instance.links and (has_rates or (policy and not function)):  # Baselines plan too.
         # Even perfect links make a network of a region, once it has a budget.
         has_budget = keys.get("above_minimum") or keys.get("sum_rate")

@@ -6,14 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ccde_sim.coding.chunks import SEED_BYTES
 from ccde_sim.coding.decoders import Decoders
 from ccde_sim.coding.lossless import Chunks
 from ccde_sim.coding.matrices import to_symbols
 from ccde_sim.core.errors import InputError, shown
 from ccde_sim.core.exact import to_position
 from ccde_sim.simulator.for_schemes.send import SEED_COUNT, Block, Bundle, Send
-
-SEED_BYTES = 4
 
 
 class Round(NamedTuple):

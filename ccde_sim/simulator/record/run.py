@@ -11,6 +11,7 @@ import numpy as np
 from ccde_sim.allocation.allocation import Allocation
 from ccde_sim.allocation.bound import least_traffic
 from ccde_sim.allocation.network_region import Region
+from ccde_sim.coding.chunks import Cutting
 from ccde_sim.coding.code import Code
 from ccde_sim.coding.code_file import save_code
 from ccde_sim.core.display import html_table
@@ -41,7 +42,7 @@ _MOST_NAMED = 20
 _JSON_KEYS = (
     *("omniscient", "outcome", "protocol", "split", "duration_s", "end_s", "slots", "quiet"),
     *("repair_rounds", "lacking", "sent_rate", "air_bytes", "control_bytes", "collided_share"),
-    *("bursty", "mean_delay_s", "decoding_delay"),
+    *("bursty", "mean_delay_s", "decoding_delay", "padding"),
 )
 
 
@@ -115,6 +116,17 @@ class Run:
     def sent_rate(self) -> float:
         """The packets' worth that all users sent, repairs included."""
         return int(self._exchange.log.sent_chunks.sum()) / self.split
+
+    @property
+    def padding(self) -> float:
+        """The share by which padding lengthens a packet: a mean over the file's packets."""
+        exchange = self._exchange
+        size, bits = exchange.settings.options.packet_bytes, exchange.field.bits
+        padded = sum(
+            len(batch.packets) * Cutting(size, batch.generations * batch.split, bits).padded_bytes
+            for batch in exchange.batches
+        )
+        return (padded - exchange.file.size) / max(1, exchange.file.size)
 
     @property
     def over_cap(self) -> np.ndarray:

@@ -4,7 +4,7 @@ The arguments of `simulate`, the keys of scenarios and the flags of `ccde simula
 from these declarations. This file loads no kernels, so `--help` is quick.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import Field, dataclass, field, fields, replace
 from typing import Any, Literal, TypeAlias, get_args, get_origin
 
@@ -19,7 +19,7 @@ from ccde_sim.core.option import Group, Option, as_given, whole
 from ccde_sim.core.seeds import Seed
 from ccde_sim.core.stored import per_user, stored, stored_bound, stored_names
 from ccde_sim.links.channel import LinksLike
-from ccde_sim.simulator.medium.radio import RADIOS, RadioChoice, RadioChoices
+from ccde_sim.simulator.medium.radio import RADIOS, RadioChoice, RadioChoices, to_radios
 from ccde_sim.simulator.setup.stored_radios import stored_radio, stored_radios
 from ccde_sim.sources.instances import Instance
 from ccde_sim.sources.source import Caps, PerUser, Source
@@ -58,7 +58,7 @@ class _PositionalOptions:
         label="Packet size (bytes)",
         table="coding",
         example=100,
-        needs=("run",),
+        needs=("run or auto split",),
     )
     radio: RadioChoice = option(
         "wifi",
@@ -67,7 +67,7 @@ class _PositionalOptions:
         store=stored_radio,
         metavar="RADIO",
         example="cc2420",
-        needs=("run", "unlisted user"),
+        needs=("run or auto split", "unlisted user"),
     )
     seed: Seed = option(0, "Seeds all that is random.", table="")
 
@@ -99,7 +99,7 @@ class Options(_PositionalOptions):
         table="coding",
         metavar="q",
         example=3,
-        needs=("run",),
+        needs=("run or auto split",),
     )
     batch: BatchChoice = option(
         "auto",
@@ -183,7 +183,7 @@ class Options(_PositionalOptions):
         store=stored_radios,
         takes="list",
         example=["cc2420"] * 4,
-        needs=("run",),
+        needs=("run or auto split",),
     )
     listen: Listening = option(
         "always",
@@ -364,6 +364,15 @@ SAFE_FOR_SHORTCUT = {
 }
 # Those that an instance holds.
 INSTANCE_KEYS = [one.name for one in fields(Instance) if one.name in RUN_KEYS]
+
+
+def air_arguments(values: Mapping[str, Any], users: Sequence[str]) -> dict[str, Any]:
+    """What `quantize` needs to know of these options. All radios share one frame format."""
+    return {
+        "packet_bytes": values["packet_bytes"],
+        "radio": to_radios(values["radio"], values["radios"], users)[0],
+        "field_bits": values["field_bits"],
+    }
 
 
 def options_of(instance: Instance) -> dict[str, Any]:
