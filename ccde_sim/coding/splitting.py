@@ -52,10 +52,6 @@ class Air:
         frames = self.frames(whole + label_bytes)
         return padded <= most and self.frames(padded + label_bytes) == frames
 
-    def suits_auto(self, split: int) -> bool:
-        """Whether a split fits both the plan's messages and repairs, which carry a seed."""
-        return self.fits(split) and self.fits(split, SEED_BYTES)
-
     def warn_if_padded(self, split: int) -> None:
         """Warn of a split that pads more than an automatic one may."""
         if not self.fits(split):
@@ -106,12 +102,16 @@ def choose_split(allocation: Allocation, max_split: int, air: Air) -> Choice:
 
 @lru_cache(maxsize=64)
 def _paddings(air: Air, max_split: int) -> dict[int, float]:
-    """For each split that suits, the share by which it lengthens a whole packet."""
-    return {
-        split: air.padded_bytes(split) / air.padded_bytes(1) - 1
-        for split in range(1, max_split + 1)
-        if air.suits_auto(split)
-    }
+    """For each split that fits, the share by which it lengthens a whole packet.
+
+    A repair also carries a seed. Where the largest would then take another frame, that counts
+    as a little more padding, so such a split is chosen only for want of another fine one.
+    """
+    paddings = {}
+    for split in filter(air.fits, range(1, max_split + 1)):
+        share = air.padded_bytes(split) / air.padded_bytes(1) - 1
+        paddings[split] = share if air.fits(split, SEED_BYTES) else share + _SLIGHT
+    return paddings
 
 
 def _finest_generation(allocation: Allocation) -> int:
@@ -142,7 +142,7 @@ def _total(sum_rate: Fraction, split: int, finest: int) -> int:
 def _warn_of_coarseness(air: Air, max_split: int) -> None:
     """Warn that a packet size, such as a prime, allows no fine split up to `max_split`."""
     finer = range(max_split + 1, min(air.packet_bytes + 1, limits.SPLIT) + 1)
-    if split := next(filter(air.suits_auto, finer), None):
+    if split := next(filter(air.fits, finer), None):
         warn(
             f"rates are rounded to halves or whole packets, since finer splits up to {max_split} "
             f"would pad packets of {air.packet_bytes:,} B; set max_split = {split}, or change "

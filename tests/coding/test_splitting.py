@@ -33,7 +33,7 @@ def test_shapley_costs_less_than_no_coding_with_small_packets():
     assert (coded.events.frames.max(), coded.padding) == (1, 0)
 
 
-@pytest.mark.parametrize("size", [20, 23, 100, 116, 245, 255, 1024, 1500])
+@pytest.mark.parametrize("size", [20, 23, 100, 116, 241, 251, 255, 1024, 1500])
 @pytest.mark.parametrize("radio", ["wifi", "cc2420", "nrf52840", "lora-sf7"])
 def test_loads_stay_near_the_rates_with_little_padding(allocations, radio, size):
     for of_policy in allocations:
@@ -53,7 +53,7 @@ def test_a_split_stays_exact_where_that_costs_next_to_nothing():
     assert ccde.quantize(fifths, packet_bytes=464).split == 5
     # Four frames hold 464 bytes, so one more would take a fifth.
     assert ccde.quantize(fifths, packet_bytes=464, radio="cc2420").split == 58
-    # Nor may a repair, with its seed of 4 bytes, take another frame.
+    # Nor should a repair, with its seed of 4 bytes, take another frame.
     assert 228 % ccde.quantize(fifths, packet_bytes=228, radio="cc2420").split == 0
 
 
