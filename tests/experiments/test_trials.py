@@ -91,22 +91,23 @@ def test_a_policy_that_does_not_know_the_links_still_runs_on_them():
 
 
 @pytest.mark.parametrize(
-    ("packets", "budget", "coding", "split"),
+    ("packets", "budget", "coding", "total"),
     [
-        (6, "7%", {}, 10),
-        (6, "7%", {"max_split": 4}, 4),
-        (6, "7%", {"split": 3}, 3),
-        (100, "7.3%", {}, 10),
-        (101, "7.3%", {}, 1),
-        (6, "100%", {}, 1),
-        (6, "1/16", {}, 16),
+        (6, "7%", {}, "411/64"),  # The budget is 6.42, and fiftieths would pad by 2.5%.
+        (6, "7%", {"packet_bytes": 100}, "6.42"),
+        (6, "7%", {"max_split": 4}, "6.5"),
+        (6, "7%", {"split": 3}, "20/3"),
+        (100, "7.3%", {}, "107.3"),
+        (101, "7.3%", {}, "108.5"),  # The budget is 108.373.
+        (6, "100%", {}, "12"),
+        (6, "1/16", {}, "97/16"),
     ],
 )
-def test_a_budget_in_percent_is_rounded_to_a_tenth(packets, budget, coding, split):
+def test_an_awkward_budget_is_rounded_up_to_small_generations(packets, budget, coding, total):
     matrix = np.array([[1] * packets, [0] * packets], bool)
     source = {"instance": ccde.PacketSource.from_matrix(matrix)}
     step = last_step("greedy", source=source, allocation={"above_minimum": budget}, coding=coding)
-    assert step.plan.split == split
+    assert sum(step.plan.rates) == Fraction(total)
 
 
 def test_mere_entropies_get_no_plan():
