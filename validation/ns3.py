@@ -7,6 +7,7 @@ import json
 import subprocess
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,11 @@ _SIZES = {"wifi": (20, 64, 256, 1024, 6000), "cc2420": (20, 32, 100, 256, 1024)}
 def our_run(radio: str, packet_bytes: int, loss: float) -> ccde.Run:
     """The run whose frames are replayed."""
     source = ccde.random_source("bernoulli", 6, 60, seed=1)
-    return ccde.simulate(ccde.lex_optimal(ccde.RateRegion(source)), packet_bytes, radio, loss=loss)
+    # One plan serves every size, so some of the replayed frames are padded.
+    plan = ccde.quantize(ccde.lex_optimal(ccde.RateRegion(source)))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "split .* pads a packet")
+        return ccde.simulate(plan, packet_bytes, radio, loss=loss)
 
 
 def frames_of(run: ccde.Run) -> list[tuple[int, int]]:

@@ -88,13 +88,18 @@ def choose_split(allocation: Allocation, max_split: int, air: Air) -> Choice:
         """The furthest that a rate is below a whole chunk, as a share of the largest rate."""
         return max(-amount * split % denominator for amount in amounts) / (split * largest)
 
-    def cost(choice: Choice) -> float:
-        split, total = choice
-        added = total * sum_rate.denominator / (split * sum_rate.numerator) - 1
+    top, bottom = sum_rate.as_integer_ratio()
+    best, least_cost = Choice(1, math.ceil(sum_rate)), math.inf
+    for split, padding in paddings.items():
         # Policies are compared at equal traffic, so the exact total is worth a slight cost.
-        return 2 * paddings[split] + rounding(split) + (added + _SLIGHT if added else 0)
-
-    best = min((Choice(split, _total(sum_rate, split, finest)) for split in paddings), key=cost)
+        misses_total = split % bottom != 0 or bottom > finest
+        cost = 2 * padding + _SLIGHT * misses_total
+        if cost >= least_cost:
+            continue
+        total = _total(sum_rate, split, finest) if misses_total else top * split // bottom
+        cost += rounding(split) + (total * bottom - split * top) / (split * top)
+        if cost < least_cost:
+            best, least_cost = Choice(split, total), cost
     if max(paddings) <= 2 and max_split >= MAX_SPLIT and rounding(best.split) > 2 * _SLIGHT:
         _warn_of_coarseness(air, max_split)
     return best

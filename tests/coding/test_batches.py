@@ -10,6 +10,9 @@ import ccde_sim as ccde
 from ccde_sim.core import progress
 from tests.oracle import Oracle, above_minimum, galois_field, matrices, region_of
 
+# These tests try splits that pad, on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore:split .* pads a packet")
+
 
 def fair(users, packets, **keys):
     return ccde.lex_optimal(

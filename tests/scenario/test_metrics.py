@@ -35,6 +35,7 @@ OF_RUN = {
     "max_energy_j": 24.04,
     "energy_jain": 60.16**2 / (3 * (ENERGY**2).sum()),
     "duration_s": 5.01,
+    "padding": 0,
     "extra_chunks": 0,
     "extra_percent": 0,
     "repair_rounds": 1,
@@ -125,7 +126,7 @@ def test_a_sweep_has_the_metrics_that_it_can_measure():
     assert set(built_in(False, False, 2)) == set(OF_RATES) - of_life
     later = {"sent_rate", "sent_jain", "max_sent", "air_bytes", "compute_j", "mean_delay_s"}
     later |= {"decoding_delay", "sent_over_bound"}
-    latest = {"max_mean_delay_s", "max_decoding_delay", "over_cap"}
+    latest = {"max_mean_delay_s", "max_decoding_delay", "over_cap", "padding"}
     latest |= {"bytes_over_bound", "collided_share", "control_bytes", "slots"}
     assert set(METRICS) - set(built_in(True, True, 2)) == latest
     assert set(METRICS) - set(built_in(True, True, 1)) == later | latest

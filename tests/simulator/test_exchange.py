@@ -13,6 +13,8 @@ from ccde_sim.coding.holdings import Holdings
 from ccde_sim.links.channel import Channel, to_loss
 from tests.oracle import above_minimum, matrices, region_of
 
+# These tests try splits that pad, on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore:split .* pads a packet")
 SCHEMES = {
     "lex-optimal": lambda region, bits: ccde.build_code(
         ccde.quantize(ccde.lex_optimal(region)), bits

@@ -18,6 +18,8 @@ from ccde_sim.schemes.planned import _in_turns
 from tests.oracle import above_minimum, matrices, region_of
 from tests.simulator.by_hand import assert_same_run
 
+# These tests try splits that pad, on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore:split .* pads a packet")
 PAIR = ccde.PacketSource({"1": ["a", "b"], "2": ["c"]})
 policies = st.sampled_from([ccde.lex_optimal, ccde.greedy, ccde.shapley])
 splits = st.sampled_from([1, 5, 6, 24, 37])

@@ -6,6 +6,9 @@ from hypothesis import strategies as st
 import ccde_sim as ccde
 from tests.oracle import Oracle, galois_field, matrices, region_of
 
+# These tests try splits that pad, on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore:split .* pads a packet")
+
 
 @given(matrices(), st.sampled_from([4, 8, 16]))
 def test_without_loss_its_size_is_the_capacity(matrix, bits):
