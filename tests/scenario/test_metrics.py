@@ -121,8 +121,9 @@ def test_computing_is_added_up_over_users():
 
 def test_a_sweep_has_the_metrics_that_it_can_measure():
     of_life = {"lifetime", "outlasted"}
-    assert set(built_in(True, True, 3)) == set(METRICS)
-    assert set(built_in(True, False, 3)) == set(METRICS) - of_life
+    assert set(built_in(True, True, 4)) == set(METRICS)
+    assert set(METRICS) - set(built_in(True, True, 3)) == {"padding"}
+    assert set(built_in(True, False, 4)) == set(METRICS) - of_life
     assert set(built_in(False, False, 2)) == set(OF_RATES) - of_life
     later = {"sent_rate", "sent_jain", "max_sent", "air_bytes", "compute_j", "mean_delay_s"}
     later |= {"decoding_delay", "sent_over_bound"}
