@@ -8,6 +8,7 @@ import json
 import os
 import pickle
 import warnings
+from collections import Counter
 from dataclasses import dataclass, field
 from unittest import mock
 
@@ -15,6 +16,7 @@ import numpy as np
 import pytest
 
 import ccde_sim as ccde
+from ccde_sim.coding.coders import Coders
 from ccde_sim.protocols.catalogue import PROTOCOLS
 from ccde_sim.simulator.for_schemes.quick_round import QuickRound
 from tests.simulator.by_hand import assert_same_run
@@ -29,6 +31,8 @@ POLICIES = {
     "battery-optimal": lambda region, weights: ccde.battery_optimal(region),
 }
 FEATURES, PROMISES = [], []
+# How often the promises that apply only to some runs were put to the test.
+TRIED = Counter()
 
 
 @dataclass
@@ -40,6 +44,8 @@ class Case:
     network: dict = field(default_factory=dict)
     options: dict = field(default_factory=dict)
     warned: str = ""
+    # By user and packet: the bytes in the decoders, once they have full rank.
+    decoded: dict = field(default_factory=dict)
 
     @property
     def users(self):
@@ -57,6 +63,7 @@ def feature(chance):
 
 def promise(function):
     PROMISES.append(function)
+    return function
 
 
 def pick(rng, *values):
@@ -180,21 +187,45 @@ def changing_links(case, rng):
     case.options.pop("loss_burst", None)
 
 
+@feature(0.25)
+def several_frames_a_message(case, rng):
+    case.options |= {"packet_bytes": 300, "data": rng.bytes(300 * case.holds.shape[1])}
+    case.options["radio"] = pick(rng, "cc2420", "nrf52840")
+
+
 @promise
 def changing_links_have_no_bound_and_bring_only_what_is_in_range(case, run):
     links = case.network.get("links")
     if callable(links):
         assert np.isnan([run.bound, run.sent_over_bound, run.bytes_over_bound]).all()
         assert pickle.loads(pickle.dumps(run)).sent_rate == run.sent_rate
-        for message in run._exchange.log.messages:
-            assert (links(message.start_ns / 1e9)[message.sender, list(message.fates)] < 1).all()
+        for event, lost in zip(run.events.itertuples(), run.losses):
+            in_range = links(event.start_s)[int(event.sender) - 1] < 1
+            assert not (lost & ~in_range).any()
+        messages, receptions = run._exchange.log.messages, run._exchange.log.receptions()
+        for place, user in zip(receptions.message, receptions.user):
+            assert links(messages[place].start_ns / 1e9)[messages[place].sender, user] < 1
+            TRIED["changing links"] += 1
 
 
 @promise
-def the_short_way_gives_the_same_run(case, run):
-    if not run.protocol and case.options["seed"] % 3 == 0:
-        with mock.patch.object(QuickRound, "is_undisturbed", return_value=False):
-            assert_same_run(run, run_of(case))
+def the_short_way_gives_the_same_run_in_all_rounds_or_some(case, run):
+    if run.protocol or not run._exchange.log._rounds:
+        return
+    rng, is_undisturbed = np.random.default_rng(case.options["seed"]), QuickRound.is_undisturbed
+    with mock.patch.object(QuickRound, "is_undisturbed", return_value=False):
+        plain = run_of(case)
+    with mock.patch.object(
+        QuickRound, "is_undisturbed", lambda *args: rng.random() < 0.5 and is_undisturbed(*args)
+    ):
+        mixed = run_of(case)
+    assert not plain._exchange.log._rounds
+    TRIED["mixed rounds"] += bool(mixed._exchange.log._rounds and mixed._exchange.log._rows)
+    for other in (run, mixed):
+        assert_same_run(other, plain)
+        assert other.duration_s == plain.duration_s
+    every_joule_is_in_one_account(case, mixed)
+    every_frame_is_in_one_account(case, mixed)
 
 
 @promise
@@ -223,8 +254,32 @@ def the_outcome_is_true(case, run):
     assert run.outcome in outcomes
     if run.outcome == "dead-battery":
         assert not users.battery_left_j.all()
-    for user in users.user[users.decoded]:
-        assert run.recovered(user).tobytes() == case.options["data"]
+    # With full batteries, nobody would be cut off unless some user had left.
+    if run.outcome == "dead-link":
+        assert users.left.any()
+    gone = users.left.to_numpy()
+    if gone.any() and not users.sent[gone].any() and not case.holds[~gone].any(axis=0).all():
+        assert run.outcome == "dead-link" or not run.lacking
+    # `recovered` keeps only bytes that differ from the file, so the decoders' own are compared too.
+    for user in np.flatnonzero(users.decoded):
+        found = b"".join(case.decoded[user, packet] for packet in range(case.holds.shape[1]))
+        assert found == run.recovered(users.user[user]).tobytes() == case.options["data"]
+
+
+@promise
+def a_run_lasts_until_the_last_decodes_or_nothing_can_be_gained(case, run):
+    users = run.users
+    times_s = run.timeline.time_s.to_numpy()[:: case.users]
+    ranks = run.timeline["rank"].to_numpy().reshape(-1, case.users)
+    last_gains_s = times_s[(ranks == ranks[-1]).argmax(axis=0)]
+    finished = last_gains_s[users.decoded & ~users.helper].max(initial=0)
+    assert run.duration_s == (finished if run.omniscient else run.end_s)
+    hopeless = run.outcome in ("dead-link", "dead-battery", "all-left")
+    # On links that change, a run cannot know that news has run out.
+    if hopeless and not run.quiet and not callable(case.network.get("links")):
+        stops_s = run.end_s - users.off_s[users.left | (users.battery_left_j == 0)]
+        assert run.end_s == pytest.approx(max(*last_gains_s, *stops_s), rel=1e-9, abs=1e-12)
+        TRIED["hopeless"] += 1
 
 
 @promise
@@ -245,21 +300,60 @@ def a_cap_is_kept_if_users_without_one_can_do_it_all(case, run):
 
 
 @promise
-def energy_and_time_add_up(case, run):
-    columns = run.columns
+def every_joule_is_in_one_account(case, run):
+    columns, radio = run.columns, run.radio
     states = ["transmit", "receive", "idle", "sleep"]
-    charge = np.array(case.options.get("battery_j", 10_000))
-    assert np.allclose(columns["energy_j"] + columns["battery_left_j"], charge, rtol=0, atol=1e-8)
-    assert np.allclose(sum(columns[f"{s}_s"] for s in [*states, "off"]), run.end_s)
+    assert np.allclose(sum(columns[f"{s}_s"] for s in [*states, "off"]), run.end_s, 1e-9, 1e-12)
     spent = sum(columns[f"{state}_j"] for state in [*states, "compute"])
     assert np.allclose(spent, columns["energy_j"], rtol=1e-9, atol=1e-12)
+    # A battery may keep a nanosecond's worth when it empties.
+    charge = np.array(case.options.get("battery_j", 10_000))
+    assert np.allclose(spent + columns["battery_left_j"], charge, rtol=0, atol=1e-8)
+    for state in ("transmit", "receive", "sleep"):
+        watts = float(getattr(radio, f"{state}_ma") * radio.voltage_v) / 1000
+        assert np.allclose(columns[f"{state}_j"], watts * columns[f"{state}_s"], 1e-9, 1e-15)
+    assert (columns["repair_j"] <= spent + 1e-12).all()
+
+
+@promise
+def every_frame_is_in_one_account(case, run):
+    events, users, radio = run.events, run.users, run.radio
+
+    def by_sender(values):
+        return np.bincount(events.sender.astype(int) - 1, values, case.users)
+
+    accounts = {
+        "frames_sent": ["plan", "data"],
+        "repair_frames_sent": ["repair"],
+        "control_frames_sent": ["report", "note"],
+    }
+    for column, kinds in accounts.items():
+        assert (users[column] == by_sender(events.frames * events.kind.isin(kinds))).all()
+    assert users[list(accounts)].sum().sum() == events.frames.sum()
+    # The batteries know of each frame too, apart from the log.
+    payloads = events["bytes"] - events.frames * radio.header_bytes
+    air_s = np.array([radio.airtime_ns(size) for size in payloads.tolist()]) / 1e9
+    assert (users.transmit_s >= by_sender(air_s * events.complete) - 1e-12).all()
+    assert (users.transmit_s <= by_sender(air_s) + 1e-12).all()
+    # Padding aside, the loads are the data in those frames. A part of a label is rounded to bytes.
+    assert (users.chunks_sent + users.repair_chunks_sent).tolist() == pytest.approx(
+        (users.sent * run.split).tolist()
+    )
+    assert (users.sent * run.split >= by_sender(events.chunks * events.complete)).all()
+    assert (users.sent * run.split <= by_sender(events.chunks)).all()
+    if run.split == 1:
+        data_bytes = by_sender(payloads - events.control_bytes)
+        off_by = abs(users.sent * case.options["packet_bytes"] - data_bytes)
+        assert (off_by <= by_sender(~events.complete) / 2 + 1e-9).all()
+    TRIED["cut short"] += not events.complete.all()
 
 
 @promise
 def the_tables_agree(case, run):
     events, users = run.events, run.users
-    assert events.chunks[events.complete].sum() / run.split == run.sent_rate
-    assert users.sent.sum() == pytest.approx(run.sent_rate)
+    assert (users.sent.sum(), users.heard.sum()) == pytest.approx(
+        (run.sent_rate, events.receivers.sum())
+    )
     lacked = ~case.holds.all(axis=1) & ~users.helper
     assert users.decoding_delay.notna().tolist() == lacked.tolist()
     assert run.decoding_delay == pytest.approx(users.decoding_delay.mean() if lacked.any() else 0)
@@ -292,7 +386,18 @@ def run_of(case):
     rule = case.rule
     if rule in POLICIES:
         rule = POLICIES[rule](region, case.options.get("weights"))
-    with warnings.catch_warnings(record=True) as caught:
+    record = Coders.record
+
+    def keep_bytes(coders):
+        for user in np.flatnonzero(~coders.decoders.rank_deficit.any(axis=0)):
+            rows = coders.cutting.join(coders.decoders.recovered(user))
+            case.decoded |= {(user, p): row.tobytes() for p, row in zip(coders.batch.packets, rows)}
+        return record(coders)
+
+    with (
+        warnings.catch_warnings(record=True) as caught,
+        mock.patch.object(Coders, "record", keep_bytes),
+    ):
         warnings.simplefilter("error")
         warnings.simplefilter("always", ccde.InputWarning)
         run = ccde.simulate(rule, source=region, progress=False, **case.options)
@@ -306,6 +411,7 @@ def run_of(case):
 def test_promises_hold(start):
     numbers = range(start, min(start + 50, FIRST + CASES))
     refused = 0
+    TRIED.clear()
     for number in numbers:
         case = draw(number)
         try:
@@ -317,4 +423,6 @@ def test_promises_hold(start):
         except Exception as error:
             error.add_note(f"CCDE_FIRST_CASE={number} CCDE_CASES=1 repeats {case}")
             raise
-    assert refused <= 25
+    if len(numbers) == 50:
+        assert refused <= 25
+        assert set(+TRIED) >= {"changing links", "mixed rounds", "hopeless", "cut short"}

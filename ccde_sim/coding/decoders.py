@@ -187,16 +187,16 @@ class Decoders:
         self.encode(np.zeros(len(senders), np.int64), senders, keys, rows, payloads)
         return rows
 
-    def known_rows(self, user: int) -> tuple[np.ndarray, np.ndarray]:
-        """A user's rows of the first generation, fully reduced, and the pivot column of each."""
+    def known_rows(self, user: int, generation: int = 0) -> tuple[np.ndarray, np.ndarray]:
+        """A user's rows of one generation, fully reduced, and the pivot column of each."""
         state = self._state
-        pivots = np.flatnonzero(self.status[0, user] != FREE)
+        pivots = np.flatnonzero(self.status[generation, user] != FREE)
         rows = np.zeros((len(pivots), self.columns), self.field.dtype)
-        if (first_row := state.homes[0, user]) >= 0:
+        if (first_row := state.homes[generation, user]) >= 0:
             unknowns = state.unknowns[user]
-            learned = unknowns - self.rank_deficit[0, user]
+            learned = unknowns - self.rank_deficit[generation, user]
             columns = state.columns[user, :unknowns]
-            places = pivots.searchsorted(columns[state.pivots[0, user, :learned]])
+            places = pivots.searchsorted(columns[state.pivots[generation, user, :learned]])
             rows[places[:, None], columns] = state.basis[first_row : first_row + learned, :unknowns]
         rows[np.arange(len(pivots)), pivots] = 1
         return rows, pivots

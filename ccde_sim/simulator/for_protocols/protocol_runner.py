@@ -1,7 +1,7 @@
 """Running a protocol: a SimPy process for each user, and a watch on them all."""
 
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from random import Random
 
@@ -18,7 +18,8 @@ from ccde_sim.simulator.medium.access import Access, Slotted, access_class
 from ccde_sim.simulator.medium.clock import Steps, UserProcess, last_user, raised_in_event
 from ccde_sim.simulator.medium.medium import Medium
 from ccde_sim.simulator.medium.receiver import RECEIVERS, Receiver
-from ccde_sim.simulator.setup.exchange import Exchange, Outcome, is_stuck
+from ccde_sim.simulator.setup.ending import Ending, Outcome
+from ccde_sim.simulator.setup.exchange import Exchange
 
 # A slot holds a data message with its longest label, and a note of so many bytes.
 _SLOT_NOTE_BYTES = 16
@@ -30,8 +31,6 @@ _IDLE_EVENTS = 200_000
 _FROZEN_EVENTS = 100_000
 # Larger groups are busier, so the three limits above are multiplied by 1 + users // this.
 _USERS_PER_ALLOWANCE = 20
-# Once a batch cannot be finished, the run stops after so many useless messages for each user.
-_USELESS_EACH_AFTER_DEATH = 50
 _EVENTS_PER_CHECK = 1000
 # To tell whose fault an error is: the modules that are in every traceback of a protocol, those
 # that check its arguments, and those that never see them.
@@ -73,6 +72,9 @@ class ProtocolRunner:
         random = Random(int(rng.integers(2**63)))
         receiver = Receiver if access is Access else RECEIVERS[self._options.capture]
         self._medium = medium = Medium(exchange, access, receiver, random)
+        self._ending = Ending(exchange, medium.alive)
+        # Whether news may have run out since that was last checked.
+        self._may_be_stuck = not self._ending.connected
         # The living users that want the file and lack some of it.
         self._waiting: set[int] = set()
         self._gain_ns = self._messages_at_gain = 0
@@ -99,7 +101,9 @@ class ProtocolRunner:
         self._messages_at_gain = len(exchange.log.messages)
         if not station.lacking and station.position in self._waiting:
             self._waiting.remove(station.position)
-            exchange.duration_ns = self._gain_ns
+            station.clock.end_advance()
+        if self._medium.deaths or not self._ending.connected:
+            self._may_be_stuck = True
             station.clock.end_advance()
 
     def run(self) -> Outcome:
@@ -120,11 +124,12 @@ class ProtocolRunner:
                 f"at {medium.clock.now:.6g} s: {cause}"
             ) from error
         exchange.end_ns = medium.stop()
-        exchange.records = [coders.record() for coders in self._coders]
-        outcome = self._failure() if self._waiting else exchange.outcome_when_done()
-        if outcome not in ("omniscient", "wrong-bytes"):
-            exchange.duration_ns = exchange.end_ns
-        elif exchange.stopped_by == "no-progress":
+        for coders in self._coders:
+            self._ending.close(coders)
+        outcome = self._ending.outcome(
+            "gave-up" if exchange.stopped_by == "quiet" else "time-limit"
+        )
+        if outcome in ("omniscient", "wrong-bytes") and exchange.stopped_by == "no-progress":
             warn(
                 f"the protocol {self._name} never fell quiet, so its totals depend on where it was "
                 'cut off; set max_time_s, or until = "decoded"'
@@ -146,39 +151,24 @@ class ProtocolRunner:
                     clock.finish_frames()
                     deaths = medium.deaths
                     self._waiting = {user for user in self._waiting if medium.alive[user]}
-                    if until_decoded and all(self._stuck_batches()):
-                        return "stuck"
+                    self._may_be_stuck = True
                 if until_decoded and not self._waiting:
                     clock.finish_frames()
                     return "decoded"
+                if until_decoded and self._may_be_stuck:
+                    self._may_be_stuck = False
+                    if all(map(self._ending.is_stuck, self._coders)):
+                        clock.finish_frames()
+                        return "stuck"
                 if clock.is_quiet():
                     return "quiet"
-                # This returns early when a user stops, or completes the file.
+                # This returns early when a user stops, completes the file, or may gain its last.
                 limit_ns = medium.limit_ns if limited else self._gain_ns + patience_ns
                 if not (taken := clock.advance(limit_ns, events_left)):
                     return "max_time_s" if limited else "no-progress"
                 events_left -= taken
-            # A protocol may insist for ever on a batch whose only holder has died.
-            useless = len(self._exchange.log.messages) - self._messages_at_gain
-            stalled = useless > _USELESS_EACH_AFTER_DEATH * len(medium.nodes)
-            if until_decoded and deaths and stalled and any(self._stuck_batches()):
-                return "stuck"
             if watchdog.sees_no_progress(self._messages_at_gain) and not limited:
                 return "no-progress"
-
-    def _failure(self) -> Outcome:
-        """Why a living user still lacks the file."""
-        if any(self._stuck_batches()):
-            return self._exchange.outcome_when_stuck()
-        return "gave-up" if self._exchange.stopped_by == "quiet" else "time-limit"
-
-    def _stuck_batches(self) -> Iterator[bool]:
-        """For each batch that a waiting user lacks some of, whether no more of it can arrive."""
-        links, wants = self._exchange.channel.possible, self._exchange.settings.wants
-        waiting = list(self._waiting)
-        for coders in self._coders:
-            if coders.decoders.rank_deficit[:, waiting].any():
-                yield is_stuck(coders.decoders.news(), links, self._medium.alive, wants)
 
 
 def _is_the_protocols(error: BaseException) -> bool:

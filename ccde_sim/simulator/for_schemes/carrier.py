@@ -1,5 +1,7 @@
 """Turning a scheme's rounds into coded messages, and handing them to their senders."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ccde_sim.coding.coders import Coders, Content
@@ -18,19 +20,28 @@ from ccde_sim.simulator.setup.exchange import Exchange
 class Carrier:
     """Sends the rounds of one batch. Its methods are steps of a SimPy process.
 
-    With `reports`, users learn what others have heard only at the end of each round.
+    With `reports`, users learn what others have heard only at the end of each round. Without
+    `quick`, no round takes the shortcut. Once `is_futile()`, the rest of a round is left out.
     """
 
-    def __init__(self, exchange: Exchange, medium: Medium, coders: Coders, reports: bool) -> None:
+    def __init__(
+        self,
+        exchange: Exchange,
+        medium: Medium,
+        coders: Coders,
+        reports: bool,
+        quick: bool,
+        is_futile: Callable[[], bool],
+    ) -> None:
         self._exchange = exchange
         self._medium = medium
         self._coders = coders
         self._decoders = coders.decoders
         self._reports = reports
-        self._senders = Senders(exchange, medium)
+        self._senders = Senders(exchange, medium, is_futile)
         # If messages can be dropped or delayed, a relay that lacks its input is no scheme's error.
         self._may_miss_a_relay = bool(exchange.settings.options.tamper) or medium.has_duty_cycles
-        self._quick = QuickRound(exchange, medium, coders)
+        self._quick = QuickRound(exchange, medium, coders, quick)
 
     def carry_whole_plan(self, chunks: Chunks) -> Steps:
         """Try to send a whole plan through the lossless decoder. Returns whether that worked."""

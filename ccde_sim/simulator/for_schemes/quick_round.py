@@ -23,11 +23,11 @@ from ccde_sim.simulator.setup.exchange import Exchange
 class QuickRound:
     """Carries the undisturbed rounds of one batch. Its arrays are by message and user."""
 
-    def __init__(self, exchange: Exchange, medium: Medium, coders: Coders) -> None:
+    def __init__(self, exchange: Exchange, medium: Medium, coders: Coders, allowed: bool) -> None:
         self._medium = medium
         self._coders = coders
         # Only the plain Channel is known to stay the same throughout a round.
-        self._allowed = exchange.allows_shortcut and type(medium.channel) is Channel
+        self._allowed = allowed and exchange.allows_shortcut and type(medium.channel) is Channel
         self._sleeps = exchange.settings.options.listen == "needed"
         # By user and state.
         self._joules_per_ns = np.array([radio.joules_per_ns for radio in exchange.settings.radios])

@@ -1,6 +1,7 @@
 """Running a scheme: ask it for a round, carry that, take the reports, and ask again."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from random import Random
 from typing import Any
 
@@ -18,7 +19,8 @@ from ccde_sim.simulator.medium.clock import Steps, Timer
 from ccde_sim.simulator.medium.medium import Medium
 from ccde_sim.simulator.medium.radio import SLEEP
 from ccde_sim.simulator.medium.receiver import Receiver
-from ccde_sim.simulator.setup.exchange import Exchange, Outcome, is_stuck
+from ccde_sim.simulator.setup.ending import Ending, Outcome, has_no_path
+from ccde_sim.simulator.setup.exchange import Exchange
 
 # A Medium needs a random stream, but a scheme's ideal access and reception never draw from it.
 _UNUSED_RANDOM = Random(0)
@@ -50,7 +52,11 @@ class SchemeRunner:
         self._rng = rng
         self._has_plan = has_plan
         self._medium = Medium(exchange, Access, Receiver, _UNUSED_RANDOM)
+        self._ending = Ending(exchange, self._medium.alive)
         self._progress = Progress("simulating")
+        self._stopped = False
+        # Each user's energy when the present reports or repairs began.
+        self._before_repair_j: np.ndarray | None = None
 
     def run(self) -> Outcome:
         """Run the whole exchange, and return its outcome."""
@@ -61,38 +67,57 @@ class SchemeRunner:
         failures: list[Outcome] = []
         for number, batch in enumerate(exchange.batches):
             coders = exchange.coders(batch)
-            if "time-limit" not in failures and (failure := self._run_batch(number, coders)):
+            if not self._stopped and (failure := self._run_batch(number, coders)):
                 failures.append(failure)
-            exchange.records.append(coders.record())
-        exchange.duration_ns = exchange.end_ns = medium.stop()
+                self._stopped = failure == "time-limit"
+            self._ending.close(coders)
+        exchange.end_ns = medium.stop()
+        # The run may have stopped within a round.
+        self._end_repair()
+        if (messages := exchange.log.messages) and messages[-1].kind != "report":
+            exchange.rounds = max(exchange.rounds, messages[-1].round + 1)
         for node in sleepers:
             if node.battery.state == SLEEP:  # Its last pause has yet to be charged.
                 node.end_pause(exchange.end_ns)
-        return failures[0] if failures else exchange.outcome_when_done()
+        return self._ending.outcome(failures[0] if failures else "gave-up")
 
     def _run_batch(self, number: int, coders: Coders) -> Outcome | None:
-        """Returns why the batch ended with a living user short of it, if it did."""
+        """Returns the limit that ended the batch, or "gave-up", if either did."""
         medium, decoders = self._medium, coders.decoders
+        if self._is_futile(coders):
+            return None
         net = Net(self._exchange, medium, coders, number)
         process = medium.clock.process(self._rounds(net, coders))
-        last, deaths = number == len(self._exchange.batches) - 1, medium.deaths
+        later, seen = self._exchange.batches[number + 1 :], (0, 0)
         with self._progress.during(decoders.rank_deficit.size, decoders.columns):
             while process.is_alive:
                 if not medium.clock.advance(medium.limit_ns):
-                    return None if last and net.done else "time-limit"
-                if medium.deaths > deaths:
-                    deaths = medium.deaths
-                    # If all who lacked the file have left, stop: the round could take hours more.
-                    if last and self._exchange.left.any() and net.done:
-                        return None
+                    return "time-limit"
+                before, seen = seen, (medium.deaths, len(medium.log.messages))
+                if seen == before or not self._is_futile(coders):
+                    continue
+                # If no later batch can gain either, do not wait for frames and pauses under way.
+                if all(self._ending.is_stuck(self._exchange.coders(batch)) for batch in later):
+                    medium.clock.finish_frames()
+                    self._stopped = True
+                    return None
         if not process.ok:
             raise process.value  # type: ignore[misc]
         return process.value
 
+    def _is_futile(self, coders: Coders) -> bool:
+        """Whether some user that wanted a batch lacks it, and nothing more can be gained."""
+        if self._ending.connected and not self._medium.deaths:
+            return False
+        lacks = coders.decoders.rank_deficit[:, self._exchange.settings.wants].any()
+        return bool(lacks) and self._ending.is_stuck(coders)
+
     def _rounds(self, net: Net, coders: Coders) -> Steps:
         """The SimPy process of one batch."""
         exchange, decoders = self._exchange, coders.decoders
-        carrier = Carrier(exchange, self._medium, coders, net.reports)
+        # Where news can run out within a round, each message must be looked at.
+        quick, is_futile = self._ending.connected, partial(self._is_futile, coders)
+        carrier = Carrier(exchange, self._medium, coders, net.reports, quick, is_futile)
         packer = Packer(decoders, self._options.coefficients, self._rng)
         kind, counted_rounds = "data", 0
         gain_ns = self._medium.clock.now_ns
@@ -118,11 +143,9 @@ class SchemeRunner:
                 yield from carrier.carry(round, kind)
             if round.senders or not net.links_change:
                 exchange.rounds += 1
-            if net.done:
+            if net.done or is_futile():
                 return None
             useless = decoders.rank_deficit.sum() == lacked
-            if useless and self._is_stuck(net):
-                break
             if not useless:
                 gain_ns = self._medium.clock.now_ns
             waits = useless and net.links_change and (not round.senders or _is_cut_off(net))
@@ -135,17 +158,13 @@ class SchemeRunner:
             if waits:
                 if not (yield from self._wait_for_links(net, gain_ns)):
                     return "time-limit"
-                if net.done or self._is_stuck(net):  # Users may have died or left meanwhile.
-                    break
+            if is_futile():  # Users may have died or left meanwhile.
+                return None
             self._progress.tell(
                 f"batch {net.batch + 1} of {len(exchange.batches)}, "
                 f"{len(exchange.log.messages):,} messages"
             )
-        if net.done:
-            return None
-        if not self._is_stuck(net):
-            return "gave-up"
-        return self._exchange.outcome_when_stuck()
+        return None if net.done else "gave-up"
 
     def _wait_for_links(self, net: Net, gain_ns: int) -> Steps:
         """Let time pass, until some link could carry news. False if patience runs out first."""
@@ -166,22 +185,23 @@ class SchemeRunner:
 
     def _as_repair(self, steps: Steps) -> Steps:
         """Go through some steps, and count their energy as that of repairs."""
-        before_j = self._used_j()
+        self._before_repair_j = self._used_j()
         yield from steps
-        self._exchange.repair_j += self._used_j() - before_j
+        self._end_repair()
+
+    def _end_repair(self) -> None:
+        if self._before_repair_j is not None:
+            self._exchange.repair_j += self._used_j() - self._before_repair_j
+            self._before_repair_j = None
 
     def _used_j(self) -> np.ndarray:
         now_ns = self._medium.clock.now_ns
         return np.array([battery.used_j(now_ns) for battery in self._exchange.batteries])
 
-    def _is_stuck(self, net: Net) -> bool:
-        exchange = self._exchange
-        return is_stuck(net.has_news, exchange.channel.possible, net.alive, exchange.settings.wants)
-
 
 def _is_cut_off(net: Net) -> bool:
     """Whether the present links cannot carry news to any user that wants the file."""
-    return is_stuck(net.has_news, net.loss < 1, net.alive, net.wants)
+    return has_no_path(net.has_news, net.loss < 1, net.alive, net.wants)
 
 
 def _listed(sends: object) -> Sequence[Send]:

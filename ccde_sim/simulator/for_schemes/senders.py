@@ -13,8 +13,9 @@ from ccde_sim.simulator.setup.exchange import Exchange
 class Senders:
     """Sends a round a frame at a time. Under listen="needed", it wakes users for each message."""
 
-    def __init__(self, exchange: Exchange, medium: Medium) -> None:
+    def __init__(self, exchange: Exchange, medium: Medium, is_futile: Callable[[], bool]) -> None:
         self._medium = medium
+        self._is_futile = is_futile
         self._sleeps = exchange.settings.options.listen == "needed"
         self._turns = Turns(medium, exchange.reuse)
         # Messages can overlap, so a user sleeps only when its count of needed ones is 0.
@@ -54,6 +55,9 @@ class Senders:
                 yield self._turns.request(
                     sender, place, medium.ready_ns(sender, message.payload_bytes)
                 )
+            if self._is_futile():
+                self._turns.release(sender)
+                return
             if medium.alive[sender] and fill(index):
                 yield from self._send(place, message)
             self._turns.release(sender)

@@ -50,7 +50,7 @@ class Battery:
         """Add the intervals of a whole round at once, with the energy that they took."""
         self._rounds.append((len(self._changes), starts_ns, states))
         self._changes.fromlist([end_ns, self.state])
-        self._used_j += joules
+        self._used_j = self.used_j(int(starts_ns[0])) + joules
         self._since_ns = end_ns
 
     def used_j(self, now_ns: int) -> float:

@@ -31,6 +31,7 @@ class Message:
         dropped, reliable: Whether all links lose it, or none does.
         frames, air_bytes: The frames that began, and their bytes with the radio's headers.
         start_ns, end_ns: When its first frame began, and its last one ended.
+        share: The part of its payload that was in those frames.
         complete: Whether all its frames were sent in full.
         fates: While it is on the air, its fate so far at each user in range.
     """
@@ -53,6 +54,7 @@ class Message:
     air_bytes: int = 0
     start_ns: int = 0
     end_ns: int = 0
+    share: float = 1.0
     complete: bool = False
     fates: dict[int, int] = field(init=False, repr=False)
 

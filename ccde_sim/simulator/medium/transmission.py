@@ -112,6 +112,9 @@ class Transmission:
     def _deliver(self) -> None:
         """Those that got every frame pass the message to their decoders, and to `on_delivery`."""
         medium, message = self._medium, self._message
+        if message.frames < len(self._sizes):
+            message.share = sum(self._sizes[: message.frames]) / message.payload_bytes
+            message.control_bytes = round(message.share * message.control_bytes)
         if not message.complete:
             for user in message.fates:
                 message.spoil(user, LOST)

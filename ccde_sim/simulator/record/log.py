@@ -25,13 +25,13 @@ class Log:
 
     Attributes:
         messages: Those that began, in the order in which they ended, without their contents.
-        sent_chunks: By user, the data in its complete messages.
+        sent_chunks: By user, the data in its frames. A message that was cut short counts in part.
         multiplied: By user, the bytes that its encoder and decoder have multiplied.
     """
 
     def __init__(self, users: int) -> None:
         self.messages: list[Message] = []
-        self.sent_chunks = np.zeros(users, np.int64)
+        self.sent_chunks = np.zeros(users)
         self.multiplied = np.zeros(users, np.int64)
         self._rows = array("i")
         self._rounds: list[Receptions] = []
@@ -39,8 +39,7 @@ class Log:
     def add(self, message: Message) -> int:
         """Record a message that has left the air, and return its place in `messages`."""
         self.messages.append(message)
-        if message.complete:
-            self.sent_chunks[message.sender] += message.chunks
+        self.sent_chunks[message.sender] += message.share * message.chunks
         return len(self.messages) - 1
 
     def add_receptions(self, place: int, gained: dict[int, int]) -> None:

@@ -20,7 +20,8 @@ from ccde_sim.simulator.medium.message import COLLIDED, LOST
 from ccde_sim.simulator.record import tables
 from ccde_sim.simulator.record.secret_key import key_bytes
 from ccde_sim.simulator.record.tally import Tally
-from ccde_sim.simulator.setup.exchange import Exchange, Outcome
+from ccde_sim.simulator.setup.ending import Outcome
+from ccde_sim.simulator.setup.exchange import Exchange
 from ccde_sim.simulator.setup.options import BOUND_USERS
 
 if TYPE_CHECKING:
@@ -59,8 +60,6 @@ class Run:
         source: Who held what.
         radio: The first user's radio.
         split: Chunks are of 1/`split` packet.
-        duration_s: The time until the last user had decoded, or `end_s` if some never did. A scheme
-            looks only between rounds, so for it this is the end of the last round.
         end_s: The time until the run stopped.
         quiet: Whether a protocol stopped because no process had anything left to do.
         rounds: The number of a scheme's rounds.
@@ -91,7 +90,6 @@ class Run:
         self.name, self.protocol = name, protocol
         self.code, self.allocation = code, allocation
         self.source, self.radio, self.split = exchange.source, exchange.radio, exchange.split
-        self.duration_s = exchange.duration_ns / 1e9
         self.end_s = exchange.end_ns / 1e9
         self.quiet = exchange.stopped_by == "quiet"
         self.rounds, self.repair_rounds = exchange.rounds, exchange.repair_rounds
@@ -104,6 +102,19 @@ class Run:
     def _tally(self) -> Tally:
         return Tally(self._exchange)
 
+    @cached_property
+    def _duration_ns(self) -> int:
+        finished = self.outcome in ("omniscient", "wrong-bytes")
+        return self._tally.last_decoded_ns() if finished else self._exchange.end_ns
+
+    @property
+    def duration_s(self) -> float:
+        """The time until the last user had decoded, or `end_s` if the run did not finish.
+
+        Helpers do not count, nor do users that left without the file.
+        """
+        return self._duration_ns / 1e9
+
     @property
     def lacking(self) -> dict[str, int]:
         """The users that want the file but cannot decode, and how many chunks each still needs."""
@@ -114,7 +125,7 @@ class Run:
     @property
     def sent_rate(self) -> float:
         """The packets' worth that all users sent, repairs included."""
-        return int(self._exchange.log.sent_chunks.sum()) / self.split
+        return float(self._exchange.log.sent_chunks.sum()) / self.split
 
     @property
     def over_cap(self) -> np.ndarray:
@@ -144,8 +155,8 @@ class Run:
         """`duration_s` in the time of one data message, or under slotted access in slots."""
         exchange = self._exchange
         if self.protocol and exchange.settings.options.access == "slotted":
-            return float(math.ceil(exchange.duration_ns / exchange.slot_ns))
-        return exchange.duration_ns / exchange.message_ns
+            return float(math.ceil(self._duration_ns / exchange.slot_ns))
+        return self._duration_ns / exchange.message_ns
 
     @property
     def shows_bound(self) -> bool:

@@ -42,10 +42,16 @@ class Tally:
     def _by_user(self, users: np.ndarray, amounts: np.ndarray | None = None) -> np.ndarray:
         return np.bincount(users, amounts, len(self._wants)).astype(np.int64)
 
-    def _sent(self, field: str, *kinds: str) -> np.ndarray:
-        """By sender, the sum of a field over its complete messages of these kinds."""
-        counted = self.of_messages("complete") * self._is_kind(*kinds)
-        return self._by_user(self.of_messages("sender"), self.of_messages(field) * counted)
+    def _frames_sent(self, *kinds: str) -> np.ndarray:
+        frames = self.of_messages("frames") * self._is_kind(*kinds)
+        return self._by_user(self.of_messages("sender"), frames)
+
+    def _chunks_sent(self, *kinds: str) -> np.ndarray:
+        """By sender. They are whole numbers, unless a message was cut short between its frames."""
+        shares = np.array([message.share for message in self._log.messages])
+        chunks = shares * self.of_messages("chunks") * self._is_kind(*kinds)
+        sent = np.bincount(self.of_messages("sender"), chunks, len(self._wants))
+        return sent if (sent % 1).any() else sent.astype(np.int64)
 
     def _frames_received(self, *kinds: str) -> np.ndarray:
         message, user, fate, _ = self.receptions
@@ -75,7 +81,7 @@ class Tally:
         used_j = np.array([battery.used_j(end_ns) for battery in batteries])
         repair_chunks = np.zeros(len(batteries), np.int64)
         if exchange.repair_rounds:
-            repair_chunks = self._sent("chunks", "repair")
+            repair_chunks = self._chunks_sent("repair")
         return {
             "energy_j": np.minimum(used_j, exchange.settings.charges),
             "battery_left_j": np.array([battery.left_j(end_ns) for battery in batteries]),
@@ -97,17 +103,17 @@ class Tally:
         return {
             "user": np.array(exchange.source.users, object),
             "decoded": decoded,
-            "chunks_sent": self._sent("chunks", "plan", "data"),
-            "frames_sent": self._sent("frames", "plan", "data"),
+            "chunks_sent": self._chunks_sent("plan", "data"),
+            "frames_sent": self._frames_sent("plan", "data"),
             "frames_received": self._frames_received("plan", "data"),
             **{f"{state}_j": values for state, values in joules.items()},
             "energy_j": totals["energy_j"],
             "battery_left_j": totals["battery_left_j"],
             **{f"{state}_s": values for state, values in seconds.items()},
             "off_s": self._spent_ns[OFF] / 1e9,
-            "reports_sent": self._sent("complete", "report"),
+            "reports_sent": self._by_user(self.of_messages("sender"), self._is_kind("report")),
             "repair_chunks_sent": totals["repair_chunks_sent"],
-            "repair_frames_sent": self._sent("frames", "repair"),
+            "repair_frames_sent": self._frames_sent("repair"),
             "repair_frames_received": self._frames_received("repair"),
             **totals,  # Keys that are listed above keep their places.
             "helper": ~self._wants,
@@ -120,6 +126,7 @@ class Tally:
             "control_bytes": self._by_user(
                 self.of_messages("sender"), self.of_messages("control_bytes")
             ),
+            "control_frames_sent": self._frames_sent("report", "note"),
         }
 
     @cached_property
@@ -166,6 +173,11 @@ class Tally:
             status = record.status.reshape(generations, users, -1, record.batch.split)
             parts.append(np.where(status.min(axis=(0, 3)) < 0, -1, status.max(axis=(0, 3))))
         return np.concatenate(parts, axis=1) * self._wants[:, None]
+
+    def last_decoded_ns(self) -> int:
+        """When the last of the users that completed the file did so. Helpers do not count."""
+        number = self._decoded_at[self.rank_deficit == 0].max(initial=0)
+        return self._log.messages[number - 1].end_ns if number else 0
 
     @cached_property
     def _delays(self) -> tuple[np.ndarray, np.ndarray]:

@@ -1,10 +1,9 @@
 """One exchange of a file: what it starts from, and what it leaves behind for the Run."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from ccde_sim.coding.field import Field
 from ccde_sim.core.errors import InputError
 from ccde_sim.core.exact import to_ns
 from ccde_sim.links.channel import Channel
-from ccde_sim.links.paths import closure
 from ccde_sim.simulator.medium.battery import Battery
 from ccde_sim.simulator.medium.message import Message
 from ccde_sim.simulator.record.log import Log
@@ -23,10 +21,6 @@ from ccde_sim.sources.source import Source
 # A run's patience is an hour, or the time that a user needs for so many messages if that is longer.
 _PATIENCE_NS = 3600 * 10**9
 _PATIENCE_SLOTS = 1000
-Outcome: TypeAlias = Literal[
-    "omniscient", "dead-link", "dead-battery", "round-limit", "time-limit", "all-left", "gave-up",
-    "wrong-bytes",
-]  # fmt: skip
 
 
 @dataclass
@@ -42,10 +36,11 @@ class Exchange:
         duty_cycles, duty_window_ns: Each user's share of the time, and the rule's window.
         left: By user, whether it has left. It then no longer needs the file.
         records: How each batch ended.
-        duration_ns, end_ns: When the last user had decoded, and when the run stopped.
+        end_ns: When the run stopped.
         repair_j: By user, the energy that it spent during reports and repair rounds.
         stopped_by: Why a run stopped, if that was recorded: decoded, quiet, stuck, max_time_s or
             no-progress.
+        charge_was_named: Whether a warning has said that the default charge is too small.
     """
 
     source: Source
@@ -69,10 +64,11 @@ class Exchange:
         self.duty_window_ns = to_ns(settings.options.duty_window_s)
         self.left = np.zeros(len(self.batteries), bool)
         self.records: list[Record] = []
-        self.duration_ns = self.end_ns = 0
+        self.end_ns = 0
         self.rounds = self.repair_rounds = 0
         self.repair_j = np.zeros(len(self.batteries))
         self.stopped_by = ""
+        self.charge_was_named = False
         self._tampered = 0
 
     @cached_property
@@ -102,33 +98,3 @@ class Exchange:
         """For how long a run waits for anyone to learn anything, unless max_time_s is set."""
         slots_ns = _PATIENCE_SLOTS * self.slot_ns / min(self.duty_cycles)
         return max(_PATIENCE_NS, round(slots_ns)) + 2 * self.duty_window_ns
-
-    def outcome_when_stuck(self) -> Outcome:
-        """The outcome, given that nothing more can reach some user that wants the file."""
-        emptied = any(battery.died_ns < math.inf for battery in self.batteries)
-        return "dead-battery" if emptied else "dead-link"
-
-    def outcome_when_done(self) -> Outcome:
-        """The outcome, given that every living user that wants the file has full rank."""
-        wants = self.settings.wants & ~self.left
-        for record in self.records:
-            if np.count_nonzero(record.rank_deficit) and record.rank_deficit[:, wants].any():
-                return "dead-battery"
-        if self.left.any() and not self._anyone_gained_the_file():
-            return "all-left"
-        garbled = any(wants[user] for record in self.records for user in record.garbled)
-        return "wrong-bytes" if garbled else "omniscient"
-
-    def _anyone_gained_the_file(self) -> bool:
-        """Whether a user that wanted the file has completed it, or none lacked anything."""
-        lacked = np.array(self.source.user_entropies) < self.source.total_entropy
-        waited = self.settings.wants & lacked
-        lacks = np.any([record.rank_deficit.any(axis=0) for record in self.records], axis=0)
-        return not waited.any() or bool((waited & ~lacks).any())
-
-
-def is_stuck(has_news: np.ndarray, links: np.ndarray, alive: np.ndarray, wants: np.ndarray) -> bool:
-    """Whether no path of living users could carry news over `links` to one that wants the file."""
-    linked = links & alive & alive[:, None]
-    wanted_news = has_news & wants
-    return not (wanted_news & linked).any() and not (wanted_news & closure(linked)).any()

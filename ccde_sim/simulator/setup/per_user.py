@@ -28,6 +28,13 @@ def to_charges(source: Source, battery_j: Any) -> tuple[Fraction, ...]:
     return (charge,) * users
 
 
+def is_default_charge(battery_j: Any) -> bool:
+    """Whether nobody chose the charge. Sweeps and commands pass on what `to_charges` gave them."""
+    return battery_j is None or (
+        isinstance(battery_j, tuple) and all(charge is BATTERY_J for charge in battery_j)
+    )
+
+
 def leave_times_ns(source: Source, leave_s: Any) -> dict[int, int]:
     """By position, when users leave: from a list with gaps, or a table of only those that do."""
     if leave_s is None:

@@ -17,6 +17,7 @@ from ccde_sim.links.changing_channel import ChangingChannel
 from ccde_sim.links.channel import Channel, require_no_bursts, to_links, to_loss
 from ccde_sim.links.links import Links, is_function
 from ccde_sim.simulator.medium.radio import to_radios
+from ccde_sim.simulator.setup.default_charge import needs_more_charge, warn_of_default_charge
 from ccde_sim.simulator.setup.options import Options
 from ccde_sim.simulator.setup.per_user import caps_by_batch, caps_of, leave_times_ns, to_charges
 from ccde_sim.simulator.setup.settings import Settings
@@ -91,7 +92,10 @@ class Setup:
             require_reach(source, self.links, settings.wants, np.ones_like(settings.wants))
         file = self._file(int(source.total_entropy))
         split = code.plan.split if code else 1
-        return Exchange(source, field, file, batches, split, settings, self.channel, quick)
+        exchange = Exchange(source, field, file, batches, split, settings, self.channel, quick)
+        if needs_more_charge(exchange, allocation):
+            warn_of_default_charge(exchange)
+        return exchange
 
     def _file(self, packets: int) -> np.ndarray:
         """A row of bytes for each packet: the option `data` padded with zeros, or random bytes."""
