@@ -229,9 +229,9 @@ def the_short_way_gives_the_same_run_in_all_rounds_or_some(case, run):
 
 
 @promise
-def a_schemes_messages_never_collide(case, run):
+def a_schemes_frames_never_collide(case, run):
     if not (run.protocol or "reuse" in case.options):
-        starts, ends = run.events.start_s.to_numpy(), run.events.end_s.to_numpy()
+        starts, ends = run.frames.start_s.to_numpy(), run.frames.end_s.to_numpy()
         assert (starts[1:] >= ends[:-1]).all()
 
 
