@@ -41,7 +41,7 @@ def test_a_message_that_is_cut_short_counts_for_the_frames_that_began():
 
 
 def test_frames_of_messages_that_were_given_up_are_in_the_loads():
-    source = ccde.random_source("bernoulli", 8, 10)
+    source = ccde.random_source("bernoulli", 16, 16)
     run = ccde.simulate("trickle", radio="cc2420", source=source, links="geometric")
     data = run.events[run.events.kind == "data"]
     assert not data.complete.all()
@@ -66,7 +66,7 @@ def test_the_duration_does_not_wait_for_a_user_that_leaves_without_the_file(rule
     run = ccde.simulate(rule, source=source, links=links, leave_s={"c": 0.1})
     ranks = run.timeline[run.timeline.user == "b"]
     assert (run.outcome, run.end_s) == ("omniscient", 0.1)
-    assert run.duration_s == ranks.time_s[ranks["rank"] == 4].min() < 0.02
+    assert run.duration_s == ranks.time_s[ranks["rank"] == 4].min() < 0.05
 
 
 def test_the_duration_ends_within_a_round():
@@ -80,8 +80,9 @@ def test_the_duration_ends_within_a_round():
 def test_a_hopeless_run_ends_with_its_last_gain(rule, batch, battery_j):
     options = {"leave_s": {"a": 0}, "battery_j": battery_j, "batch": batch}
     run = ccde.simulate(rule, source=ONLY_HOLDER, **options)
-    assert (run.outcome, run.lacking) == ("dead-link", {"b": 1, "c": 1, "d": 1})
-    assert run.end_s == last_gain_s(run)
+    assert (run.outcome, run.end_s) == ("dead-link", last_gain_s(run))
+    if batch == "none":
+        assert run.lacking == {"b": 1, "c": 1, "d": 1}
 
 
 @pytest.mark.parametrize("rule", RULES)

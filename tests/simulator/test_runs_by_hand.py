@@ -128,12 +128,12 @@ def test_each_sleep_has_its_own_waking():
 def test_a_frame_ends_with_its_senders_battery():
     run = play(plain(1, 2, 2), battery_j=[14, 100, 100])
     assert (run.outcome, run.lacking) == ("dead-battery", {"b": 1, "c": 1})
-    assert (run.sent_rate, run.air_bytes) == (1, 200)
+    assert (run.sent_rate, run.air_bytes) == (2, 200)
     check(
         run.events, end_s=[1.5, 2.5], complete=[True, False], receivers=[2, 0], lost_by=["", "b, c"]
     )
     check(run.users, transmit_s=[1.5, 0, 0], energy_j=[14, 8, 8], battery_left_j=[0, 92, 92])
-    check(run.users, chunks_sent=[1, 0, 0], frames_sent=[1, 0, 0], frames_received=[0, 1, 1])
+    check(run.users, chunks_sent=[2, 0, 0], frames_sent=[2, 0, 0], frames_received=[0, 1, 1])
 
 
 def test_a_sender_that_dies_in_the_gap_sends_nothing():
@@ -219,7 +219,7 @@ def test_a_sleep_spans_rounds(scheme):
 
 def test_a_scheme_stops_at_the_time_limit():
     run = play(plain(1, 2), max_time_s=2.5)
-    assert (run.outcome, run.duration_s, run.end_s, run.sent_rate) == ("time-limit", 2.5, 2.5, 1)
+    assert (run.outcome, run.duration_s, run.end_s, run.sent_rate) == ("time-limit", 2.5, 2.5, 2)
     check(run.events, end_s=[1.5, 2.5], complete=[True, False])
     assert "max_time_s was reached" in run.describe()
     assert play(plain(1, 2), max_time_s=3).omniscient
@@ -265,7 +265,7 @@ def test_a_battery_can_empty_during_a_report():
     run = play(plain(1), plain(2), loss=WITH_REPORTS, battery_j=[100, 6.04, 100])
     check(run.events, end_s=[1.5, 2.005, 2.515, 4.015], complete=[True, False, True, True])
     check(run.events, receivers=[2, 0, 1, 1])
-    check(run.users, reports_sent=[0, 0, 1])
+    check(run.users, reports_sent=[0, 1, 1])
 
 
 def test_what_follows_a_plan_is_counted_as_repair():
@@ -361,7 +361,7 @@ def test_max_rounds_limits_a_codes_repair_rounds(max_rounds, outcome):
 
 def test_a_run_stops_when_no_link_can_carry_news():
     run = play(*[plain(1)] * 5, loss=[[0, 1, 1], [0, 0, 0], [0, 1, 0]])
-    assert (run.outcome, run.rounds) == ("dead-link", 1)
+    assert (run.outcome, run.rounds) == ("dead-link", 0)
     assert math.isnan(run.bound) and run.to_dict()["bound"] is None
 
 
@@ -421,4 +421,4 @@ def test_another_user_repairs_the_part_of_a_plan_whose_sender_died():
     run = halves(battery_j=[3, 100, 100])
     assert (run.outcome, run.repair_rounds) == ("omniscient", 1)
     check(run.events, kind=["plan", "plan", "repair"], sender=list("abb"), end_s=[0.75, 1.75, 2.75])
-    check(run.users, sent=[0, 1, 0], energy_j=[3, 12, 8], off_s=[2, 0, 0])
+    check(run.users, sent=[0.5, 1, 0], energy_j=[3, 12, 8], off_s=[2, 0, 0])

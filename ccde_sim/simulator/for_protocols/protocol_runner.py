@@ -18,7 +18,7 @@ from ccde_sim.simulator.medium.access import Access, Slotted, access_class
 from ccde_sim.simulator.medium.clock import Steps, UserProcess, last_user, raised_in_event
 from ccde_sim.simulator.medium.medium import Medium
 from ccde_sim.simulator.medium.receiver import RECEIVERS, Receiver
-from ccde_sim.simulator.setup.ending import Ending, Outcome
+from ccde_sim.simulator.setup.ending import Ending, Outcome, is_over
 from ccde_sim.simulator.setup.exchange import Exchange
 
 # A slot holds a data message with its longest label, and a note of so many bytes.
@@ -31,6 +31,9 @@ _IDLE_EVENTS = 200_000
 _FROZEN_EVENTS = 100_000
 # Larger groups are busier, so the three limits above are multiplied by 1 + users // this.
 _USERS_PER_ALLOWANCE = 20
+# A protocol may insist on one user's lost batch, and so never serve the others. Once a user is
+# stuck, the run stops after so many useless messages for each user.
+_USELESS_EACH_WHEN_STUCK = 50
 _EVENTS_PER_CHECK = 1000
 # To tell whose fault an error is: the modules that are in every traceback of a protocol, those
 # that check its arguments, and those that never see them.
@@ -157,7 +160,7 @@ class ProtocolRunner:
                     return "decoded"
                 if until_decoded and self._may_be_stuck:
                     self._may_be_stuck = False
-                    if all(map(self._ending.is_stuck, self._coders)):
+                    if self._is_over():
                         clock.finish_frames()
                         return "stuck"
                 if clock.is_quiet():
@@ -167,8 +170,15 @@ class ProtocolRunner:
                 if not (taken := clock.advance(limit_ns, events_left)):
                     return "max_time_s" if limited else "no-progress"
                 events_left -= taken
+            useless = len(self._exchange.log.messages) - self._messages_at_gain
+            stalled = until_decoded and useless > _USELESS_EACH_WHEN_STUCK * len(medium.nodes)
+            if stalled and any(self._ending.needs(coders).stuck.any() for coders in self._coders):
+                return "stuck"
             if watchdog.sees_no_progress(self._messages_at_gain) and not limited:
                 return "no-progress"
+
+    def _is_over(self) -> bool:
+        return is_over(map(self._ending.needs, self._coders))
 
 
 def _is_the_protocols(error: BaseException) -> bool:

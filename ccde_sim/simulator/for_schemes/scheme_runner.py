@@ -10,6 +10,7 @@ import numpy as np
 from ccde_sim.coding.coders import Coders
 from ccde_sim.core.errors import InputError, shown
 from ccde_sim.core.progress import Progress
+from ccde_sim.links.paths import closure
 from ccde_sim.simulator.for_schemes.carrier import Carrier
 from ccde_sim.simulator.for_schemes.net import Net
 from ccde_sim.simulator.for_schemes.packer import Packer
@@ -19,7 +20,7 @@ from ccde_sim.simulator.medium.clock import Steps, Timer
 from ccde_sim.simulator.medium.medium import Medium
 from ccde_sim.simulator.medium.radio import SLEEP
 from ccde_sim.simulator.medium.receiver import Receiver
-from ccde_sim.simulator.setup.ending import Ending, Outcome, has_no_path
+from ccde_sim.simulator.setup.ending import Ending, Needs, Outcome, is_over
 from ccde_sim.simulator.setup.exchange import Exchange
 
 # A Medium needs a random stream, but a scheme's ideal access and reception never draw from it.
@@ -55,6 +56,10 @@ class SchemeRunner:
         self._ending = Ending(exchange, self._medium.alive)
         self._progress = Progress("simulating")
         self._stopped = False
+        # By user: whether it was stuck in an earlier batch.
+        self._stuck = np.zeros(len(exchange.batteries), bool)
+        # The needs of the batches yet to come, by the present batch and the number of deaths.
+        self._later: dict[tuple[int, int], list[Needs]] = {}
         # Each user's energy when the present reports or repairs began.
         self._before_repair_j: np.ndarray | None = None
 
@@ -70,6 +75,8 @@ class SchemeRunner:
             if not self._stopped and (failure := self._run_batch(number, coders)):
                 failures.append(failure)
                 self._stopped = failure == "time-limit"
+            if self._is_troubled():
+                self._stuck |= self._ending.needs(coders).stuck
             self._ending.close(coders)
         exchange.end_ns = medium.stop()
         # The run may have stopped within a round.
@@ -84,20 +91,18 @@ class SchemeRunner:
     def _run_batch(self, number: int, coders: Coders) -> Outcome | None:
         """Returns the limit that ended the batch, or "gave-up", if either did."""
         medium, decoders = self._medium, coders.decoders
-        if self._is_futile(coders):
+        self._stopped = self._is_over(number, coders)
+        if self._stopped or self._is_futile(coders):
             return None
         net = Net(self._exchange, medium, coders, number)
         process = medium.clock.process(self._rounds(net, coders))
-        later, seen = self._exchange.batches[number + 1 :], (0, 0)
+        seen = (medium.deaths, len(medium.log.messages))
         with self._progress.during(decoders.rank_deficit.size, decoders.columns):
             while process.is_alive:
                 if not medium.clock.advance(medium.limit_ns):
                     return "time-limit"
                 before, seen = seen, (medium.deaths, len(medium.log.messages))
-                if seen == before or not self._is_futile(coders):
-                    continue
-                # If no later batch can gain either, do not wait for frames and pauses under way.
-                if all(self._ending.is_stuck(self._exchange.coders(batch)) for batch in later):
+                if seen != before and self._is_over(number, coders):
                     medium.clock.finish_frames()
                     self._stopped = True
                     return None
@@ -105,12 +110,33 @@ class SchemeRunner:
             raise process.value  # type: ignore[misc]
         return process.value
 
+    def _is_troubled(self) -> bool:
+        """Whether a user may be stuck at all."""
+        return self._medium.deaths > 0 or not self._ending.connected
+
     def _is_futile(self, coders: Coders) -> bool:
-        """Whether some user that wanted a batch lacks it, and nothing more can be gained."""
-        if self._ending.connected and not self._medium.deaths:
+        """Whether some user that wanted a batch lacks it, and nobody can gain more of it."""
+        if not self._is_troubled():
             return False
         lacks = coders.decoders.rank_deficit[:, self._exchange.settings.wants].any()
-        return bool(lacks) and self._ending.is_stuck(coders)
+        return bool(lacks) and is_over([self._ending.needs(coders)])
+
+    def _is_over(self, number: int, coders: Coders) -> bool:
+        """Whether the whole run stops here, with no wait for the frames and pauses under way."""
+        exchange, ending = self._exchange, self._ending
+        if not self._is_troubled():
+            return False
+        # A round that completes all users is sent to its end, as it would be with no trouble.
+        deficits = [record.rank_deficit for record in exchange.records]
+        deficits.append(coders.decoders.rank_deficit)
+        if (state := (number, self._medium.deaths)) not in self._later:
+            later = exchange.batches[number + 1 :]
+            self._later = {state: [ending.needs(exchange.coders(batch)) for batch in later]}
+        later_needs = self._later[state]
+        wants = exchange.settings.wants
+        if not (later_needs or any(deficit[:, wants].any() for deficit in deficits)):
+            return False
+        return is_over([Needs(self._stuck, self._stuck), ending.needs(coders), *later_needs])
 
     def _rounds(self, net: Net, coders: Coders) -> Steps:
         """The SimPy process of one batch."""
@@ -201,7 +227,8 @@ class SchemeRunner:
 
 def _is_cut_off(net: Net) -> bool:
     """Whether the present links cannot carry news to any user that wants the file."""
-    return has_no_path(net.has_news, net.loss < 1, net.alive, net.wants)
+    linked, news = (net.loss < 1) & net.alive & net.alive[:, None], net.has_news & net.wants
+    return not (news & linked).any() and not (news & closure(linked)).any()
 
 
 def _listed(sends: object) -> Sequence[Send]:

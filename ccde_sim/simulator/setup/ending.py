@@ -1,7 +1,8 @@
 """When a hopeless run stops, and the outcome of any run. Schemes and protocols share both."""
 
 import math
-from typing import Literal, TypeAlias
+from collections.abc import Iterable
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,6 +17,19 @@ Outcome: TypeAlias = Literal[
     "omniscient", "dead-link", "dead-battery", "round-limit", "time-limit", "all-left", "gave-up",
     "wrong-bytes",
 ]  # fmt: skip
+
+
+class Needs(NamedTuple):
+    """By living user that wants a batch: whether it `lacks` some, and is `stuck` with no more to get."""
+
+    lacks: np.ndarray
+    stuck: np.ndarray
+
+
+def is_over(batches: Iterable[Needs]) -> bool:
+    """The rule that ends a hopeless run: each user that still waits is stuck in some batch."""
+    lacks, stuck = np.any(list(batches), axis=0)
+    return not (lacks & ~stuck).any()
 
 
 class Ending:
@@ -40,14 +54,17 @@ class Ending:
         source = self._exchange.source
         return self._wants & (np.array(source.user_entropies) < source.total_entropy)
 
-    def is_stuck(self, coders: Coders) -> bool:
-        """Whether no more of a batch can reach any living user that wants it."""
-        if not coders.decoders.rank_deficit[:, self._wants & self._alive].any():
-            return True
-        if self.connected and self._alive.all():
-            return False
-        links = self._exchange.channel.possible
-        return has_no_path(coders.decoders.news(), links, self._alive, self._wants)
+    def needs(self, coders: Coders) -> Needs:
+        """How a batch stands. A user is stuck if no path of living users can bring it news."""
+        alive = self._alive
+        lacks = coders.decoders.rank_deficit.any(axis=0) & self._wants & alive
+        if not lacks.any() or (self.connected and alive.all()):
+            return Needs(lacks, np.zeros_like(lacks))
+        news, linked = coders.decoders.news(), self._exchange.channel.possible & alive[:, None]
+        stuck = lacks & ~(news & linked).any(axis=0)
+        if stuck.any():
+            stuck &= ~(news & closure(linked & alive)).any(axis=0)
+        return Needs(lacks, stuck)
 
     def close(self, coders: Coders) -> None:
         """Record how a batch has ended."""
@@ -77,13 +94,6 @@ class Ending:
             return "all-left"
         garbled = any(staying[user] for record in exchange.records for user in record.garbled)
         return "wrong-bytes" if garbled else "omniscient"
-
-
-def has_no_path(news: np.ndarray, links: np.ndarray, alive: np.ndarray, wants: np.ndarray) -> bool:
-    """Whether no path of living users could carry news over `links` to one that wants the file."""
-    linked = links & alive & alive[:, None]
-    wanted_news = news & wants
-    return not (wanted_news & linked).any() and not (wanted_news & closure(linked)).any()
 
 
 def _cannot_finish(
