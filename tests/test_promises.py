@@ -425,4 +425,5 @@ def test_promises_hold(start):
             raise
     if len(numbers) == 50:
         assert refused <= 25
+    if numbers == range(50):  # These cases reach every promise that applies only to some runs.
         assert set(+TRIED) >= {"changing links", "mixed rounds", "hopeless", "cut short"}

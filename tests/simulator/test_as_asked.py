@@ -208,7 +208,7 @@ def test_the_message_says_which_limit():
 def test_idnc_outlives_a_sender_that_it_relied_on():
     links = [[0, 0, 1], [0, 0, 0.2], [1, 0.2, 0]]
     run = ccde.simulate("idnc", source=first_holds_all(3, 4), links=links, battery_j=[1e-3, 1, 1])
-    assert run.outcome == "dead-battery" and run.sent_rate == 0
+    assert run.outcome == "dead-battery" and run.events.complete.tolist() == [False]
 
 
 @pytest.mark.parametrize("name", ["lex-optimal", "guided", "randomized"])

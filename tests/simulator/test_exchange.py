@@ -47,7 +47,7 @@ def test_everyone_ends_with_the_file(matrix, above, scheme, bits, size, listen, 
     assert run.omniscient and not run.lacking
     assert all(run.recovered(user).tobytes() == data for user in code.users)
     assert tuple(run.users.chunks_sent) == code.chunks
-    assert run.users[TIMES].sum(axis=1).tolist() == pytest.approx([run.duration_s] * len(matrix))
+    assert run.users[TIMES].sum(axis=1).tolist() == pytest.approx([run.end_s] * len(matrix))
     assert (run.events.start_s.values[1:] > run.events.end_s.values[:-1]).all()
     assert loss or (set(run.events.kind) <= {"plan"} and not run.users.repair_j.any())
     last = run.timeline.groupby("user", sort=False).last()
@@ -176,7 +176,7 @@ def test_the_rest_finish_after_a_battery_empties(listen):
         code_for(source, "greedy"), 100, radio, listen=listen, battery_j=[1.5, 9, 9]
     )
     weak = run.users.iloc[0]
-    assert (weak.transmit_s, weak.battery_left_j, weak.chunks_sent) == (pytest.approx(1.5), 0, 1)
+    assert (weak.transmit_s, weak.battery_left_j, weak.chunks_sent) == (pytest.approx(1.5), 0, 2)
     assert weak.off_s == pytest.approx(run.duration_s - 1.5)
     assert run.events.complete.tolist()[:2] == [True, False]
     assert run.omniscient and run.users.repair_chunks_sent.tolist() == [0, 2, 0]

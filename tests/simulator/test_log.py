@@ -27,11 +27,11 @@ def test_the_worst_fate_is_kept():
     assert kept == [DISCARDED, LOST, LOST, COLLIDED, COLLIDED, MISSED, MISSED]
 
 
-def test_only_complete_messages_count_as_sent():
+def test_a_message_counts_as_sent_once_its_frames_have_begun():
     log = Log(2)
     assert rows(log) == []
     assert [log.add(message(1, 3, complete=True)), log.add(message(1, 5))] == [0, 1]
-    assert log.sent_chunks.tolist() == [0, 3]
+    assert log.sent_chunks.tolist() == [0, 8]
     assert log.column("chunks").tolist() == [3, 5]
 
 
