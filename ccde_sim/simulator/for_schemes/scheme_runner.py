@@ -181,9 +181,8 @@ class SchemeRunner:
                 return "round-limit"
             if net.reports and round.senders:
                 yield from self._as_repair(carrier.report(len(round.senders)))
-            if waits:
-                if not (yield from self._wait_for_links(net, gain_ns)):
-                    return "time-limit"
+            if waits and not (yield from self._wait_for_links(net, gain_ns)):
+                return "time-limit"
             if is_futile():  # Users may have died or left meanwhile.
                 return None
             self._progress.tell(

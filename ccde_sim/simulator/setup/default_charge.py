@@ -30,14 +30,14 @@ def needs_more_charge(exchange: "Exchange", allocation: Allocation | None) -> bo
     It leaves out labels, notes, relaying and collisions.
     """
     settings, source, channel = exchange.settings, exchange.source, exchange.channel
-    lacking = (len(exchange.file) - np.array(source.user_entropies, float)) * settings.wants
+    held = np.array(source.user_entropies, float)
+    lacking = (len(exchange.file) - held) * settings.wants
     arrives = np.ones(len(lacking))
     if not (channel.perfect or channel.changes):
         arrives = np.where(np.eye(len(lacking), dtype=bool), 0, 1 - channel.loss).max(axis=0)
     # The user that needs the most messages sets their number. All others may share them.
     messages = np.divide(lacking, arrives, np.zeros(len(lacking)), where=arrives > 0).max()
-    senders = np.count_nonzero(source.user_entropies)
-    loads = np.ceil(messages / max(1, senders)) * (np.array(source.user_entropies) > 0)
+    loads = np.ceil(messages / max(1, np.count_nonzero(held))) * (held > 0)
     if allocation:
         loads = np.array(allocation.rates, float)
 

@@ -20,7 +20,7 @@ Outcome: TypeAlias = Literal[
 
 
 class Needs(NamedTuple):
-    """By living user that wants a batch: whether it `lacks` some, and is `stuck` with no more to get."""
+    """By user: whether it still waits and `lacks` part of a batch, and if it is `stuck` there."""
 
     lacks: np.ndarray
     stuck: np.ndarray
