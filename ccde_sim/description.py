@@ -18,13 +18,14 @@ from ccde_sim.core.functions import name_of, open_parameters
 from ccde_sim.core.option import Option
 from ccde_sim.protocols.catalogue import PROTOCOLS, is_protocol, to_protocol
 from ccde_sim.schemes.catalogue import SCHEMES
-from ccde_sim.simulator.medium.radio import Radio, to_radios
-from ccde_sim.simulator.setup.options import OPTIONS, SAFE_FOR_SHORTCUT, Options
+from ccde_sim.simulator.setup.options import OPTIONS, SAFE_FOR_SHORTCUT, Capture, Options
 from ccde_sim.simulator.setup.per_user import to_charges
 from ccde_sim.simulator.setup.setup import Setup
 
 if TYPE_CHECKING:
     from ccde_sim.coding.code import Code
+    from ccde_sim.coding.coders import Batch
+    from ccde_sim.simulator.setup.exchange import Exchange
 
 Rates: TypeAlias = "Allocation | Plan | Code"
 
@@ -73,6 +74,26 @@ class Description:
             OPTIONS[name].is_set(getattr(self.options, name)) and self.acts(name, OPTIONS[name])
             for name in OPTIONS.keys() - SAFE_FOR_SHORTCUT
         )
+
+    @property
+    def capture(self) -> Capture | None:
+        """The rule for frames that overlap. None if they never harm each other."""
+        rule = self.setup.capture
+        if self.kind == "protocol":
+            return None if self.options.access == "ideal" else rule
+        # Under the other rules, a scheme's messages overlap only where no user hears both.
+        overlap = rule == "signal" and self.options.reuse and self.setup.channel.allows_reuse
+        return rule if overlap else None
+
+    def exchange(self, batches: list["Batch"], code: "Code | None" = None) -> "Exchange":
+        """The exchange of these batches, ready to start."""
+        if self.options.capture == "signal" != self.setup.capture and self.holds("overlaps"):
+            warn(
+                'capture = "signal" needs a receiver\'s figures, the same for all radios, so all '
+                "frames that overlap are lost; use wifi, cc2420 or LoRa, or give the figures"
+            )
+        allows_shortcut = self.kind != "protocol" and self.allows_shortcut
+        return self.setup.exchange(batches, self.allocation, code, allows_shortcut, self.capture)
 
     def acts(self, name: str, option: Option) -> bool:
         """Whether an option, or another key of a scenario, can change this run."""
@@ -158,12 +179,8 @@ def _checked_scheme(value: Any) -> object:
     return value
 
 
-def _radios(run: Description) -> tuple[Radio, ...]:
-    return to_radios(run.options.radio, run.options.radios, run.setup.source.users)
-
-
 def _duty_cycles(run: Description) -> list[Any]:
-    return [run.options.duty_cycle or radio.duty_cycle for radio in _radios(run)]
+    return [run.options.duty_cycle or radio.duty_cycle for radio in run.setup.radios]
 
 
 def _may_need_repairs(run: Description) -> bool:
@@ -171,12 +188,20 @@ def _may_need_repairs(run: Description) -> bool:
     if options.tamper or options.leave_s is not None or options.joules_per_byte:
         return True
     # A battery is safe only if it could send the largest file that is allowed.
-    radios = _radios(run)
+    radios = run.setup.radios
     _, gap_ns, air_ns = radios[0].timing(options.packet_bytes)
     most_power = max(max(radio.joules_per_ns) for radio in radios)
     most_j = limits.PACKETS * (gap_ns + air_ns) * most_power / min(_duty_cycles(run))
     weakest_j = min(to_charges(run.setup.source, options.battery_j))
     return weakest_j < most_j or not run.setup.channel.perfect
+
+
+def _may_overlap(run: Description) -> bool:
+    options, links = run.options, run.setup.links
+    if run.kind == "protocol":
+        return options.access != "ideal"
+    has_margins = links is not None and links.margin_db is not None
+    return options.reuse and (has_margins or options.capture == "signal")
 
 
 def _leaves_a_user_out(run: Description) -> bool:
@@ -203,8 +228,8 @@ CIRCUMSTANCES = {
         lambda run: run.simulated and run.kind == "protocol",
     ),
     "paced protocol": Circumstance("a protocol that takes a pace"),
-    "collisions": Circumstance(
-        "an access other than ideal", lambda run: run.options.access != "ideal"
+    "overlaps": Circumstance(
+        "a protocol with an access other than ideal, or reuse on links with margins", _may_overlap
     ),
     "rates": Circumstance(
         "a policy that chooses rates, which a scheme does not", lambda run: run.rates is not None
@@ -219,7 +244,8 @@ CIRCUMSTANCES = {
         lambda run: run.simulated and run.kind == "code",
     ),
     "loss": Circumstance(
-        "frames that are lost by chance", lambda run: not run.setup.channel.certain
+        "frames that are lost by chance",
+        lambda run: not run.setup.channel.certain or (run.kind != "protocol" and bool(run.capture)),
     ),
     "repairs": Circumstance("losses or dying batteries, which call for repairs", _may_need_repairs),
     "known links": Circumstance(

@@ -97,7 +97,7 @@ def _send_code(description: Description, code: Code) -> Run:
     weights = None if options.weights is None else setup.source.weights(options.weights)
     start = partial(planned, rng=setup.rng, code=code, repair=options.repair, weights=weights)
     batches = [Batch(b.packets, len(b.generations), b.generations[0].split) for b in code.batches]
-    exchange = setup.exchange(batches, allocation, code, description.allows_shortcut)
+    exchange = description.exchange(batches, code)
     outcome = SchemeRunner(exchange, start, setup.rng, has_plan=True).run()
     return Run(exchange, outcome, allocation.policy, code, allocation, setup.region)
 
@@ -113,7 +113,7 @@ def _run_scheme(description: Description) -> Run:
         scheme, name = partial(scheme, follow=allocation), allocation.policy
     in_one_batch = size == "auto" and not takes_batches(scheme)
     batches = list(map(Batch, whole_or_dealt(setup.source, "none" if in_one_batch else size)))
-    exchange = setup.exchange(batches, allocation, None, description.allows_shortcut)
+    exchange = description.exchange(batches)
     start = partial(_start, scheme, "scheme", rng=setup.rng)
     outcome = SchemeRunner(exchange, start, setup.rng, has_plan=False).run()
     return Run(exchange, outcome, name, None, allocation, setup.region)
@@ -126,7 +126,7 @@ def _run_protocol(description: Description) -> Run:
     protocol = to_protocol(description.rule)
     name, parameters = name_of(protocol), open_parameters(protocol)
     batches = list(map(Batch, in_file_order(setup.source, options.batch)))
-    exchange = setup.exchange(batches, allocation, None, quick=False)
+    exchange = description.exchange(batches)
     if "pace" in parameters and (OPTIONS["pace"].is_set(options.pace) or parameters["pace"] is ...):
         protocol = partial(protocol, pace=float(options.pace))
     rates = [float(rate) for rate in allocation.rates] if allocation else None

@@ -52,7 +52,7 @@ class ChangingChannel(Channel):
         self._memoryless_loss = link_loss
         self._present_loss = combined(link_loss, self._extra_loss)
         self._neighbours.clear()
-        self._conflicts = None
+        self._conflicts = self._margin_db = None
 
     @property
     def present_loss(self) -> np.ndarray:
@@ -66,8 +66,15 @@ class ChangingChannel(Channel):
         return read_only(np.minimum(self._best_loss, self.present_loss))
 
     @property
+    def margin_db(self) -> np.ndarray:
+        """Each link's margin now."""
+        self._catch_up()
+        known = self._links.margin_at(self._time_s)
+        return super().margin_db if known is None else known
+
+    @property
     def conflicts(self) -> np.ndarray:
-        """By sender and sender: whether one now hears the other, or some user hears both."""
+        """By sender and sender: whether their frames must not overlap now."""
         self._catch_up()
         return super().conflicts
 

@@ -14,6 +14,7 @@ from ccde_sim.links.bursts import GilbertElliott, correlations
 from ccde_sim.links.changing import links_of_function
 from ccde_sim.links.files import load_links
 from ccde_sim.links.links import Links, is_function
+from ccde_sim.links.signal import GUESSED_FADING_DB, guessed_margins, harmful_pairs
 from ccde_sim.links.models import LINK_MODELS, LinkModel, random_links
 
 # Matrices, DataFrames, dicts, edge lists and graphs have only this in common: they are iterable.
@@ -81,6 +82,7 @@ class Channel:
         loss: Each link's mean loss, by sender and receiver.
         certain: Whether every loss is 0 or 1, so that nothing is left to chance.
         perfect: Whether no frame is ever lost.
+        fading_db: The standard deviation of a frame's strength.
         bursty: Whether a loss depends on those before it.
         changes: Whether the links change with time.
     """
@@ -102,6 +104,12 @@ class Channel:
         link_loss = np.zeros((users, users)) if links is None else links.loss
         self.loss = self._present_loss = combined(link_loss, extra_loss)
         self._conflicts: np.ndarray | None = None
+        self._margin_db = None if links is None else links.margin_db
+        self.fading_db = GUESSED_FADING_DB
+        if links is not None and links.margin_db is not None:
+            self.fading_db = links.fading_db
+        self._protection_db: float | None = None
+        self._last_draws = np.empty(0)
         self.perfect = not self.loss.any()
         self.certain = self.perfect or _is_certain(self.loss)
         self.bursty = self._bursts is not None and not self.certain
@@ -151,11 +159,29 @@ class Channel:
         return reached
 
     @property
+    def margin_db(self) -> np.ndarray:
+        """Each link's margin now. If the links have none, it is guessed from the losses."""
+        if self._margin_db is None:
+            self._margin_db = guessed_margins(self._present_loss)
+        return self._margin_db
+
+    def use_signal_strength(self, protection_db: float) -> None:
+        """Judge `conflicts` by the margins, for a receiver that needs this much protection."""
+        self._protection_db, self._conflicts = protection_db, None
+
+    @property
     def conflicts(self) -> np.ndarray:
-        """By sender and sender: whether one hears the other, or some user hears both."""
+        """By sender and sender: whether their frames must not overlap.
+
+        Without signal strength, that is if one hears the other, or some user hears both.
+        """
         if self._conflicts is None:
-            occupies = (self._present_loss < 1).astype(np.float32)  # A sender occupies itself too.
-            self._conflicts = occupies @ occupies.T > 0
+            loss = self._present_loss
+            if self._protection_db is None:
+                occupies = (loss < 1).astype(np.float32)  # A sender occupies itself too.
+                self._conflicts = occupies @ occupies.T > 0
+            else:
+                self._conflicts = harmful_pairs(loss, self.margin_db, self._protection_db)
             self._conflicts.flags.writeable = False
         return self._conflicts
 
@@ -181,8 +207,23 @@ class Channel:
             arrives = self._in_bursts(sender, self._bursts)[neighbours]
         else:
             loss = self._present_loss[sender][neighbours]
-            arrives = self._rng.random(self._users)[neighbours] >= loss
+            arrives = self._draw()[neighbours] >= loss
         return neighbours[~arrives].tolist()
+
+    def _draw(self) -> np.ndarray:
+        self._last_draws = self._rng.random(self._users)
+        return self._last_draws
+
+    def last_fades_db(self) -> np.ndarray | float:
+        """By user, the fade of the frame whose losses were drawn last.
+
+        One draw decides both, so the frames that a link loses are its weakest ones.
+        """
+        from scipy.special import ndtri
+
+        if not self.fading_db:
+            return 0.0
+        return self.fading_db * ndtri(self._draw() if self.certain else self._last_draws)
 
     def arrivals(self, senders: np.ndarray) -> np.ndarray:
         """The same draws for several frames: by frame and user, whether it arrives."""
@@ -199,14 +240,14 @@ class Channel:
 
     def _in_bursts(self, sender: int, bursts: GilbertElliott) -> np.ndarray:
         """Where one frame arrives, if the links lose it by chance and bursts come on top."""
-        arrives = self._rng.random(self._users) >= self._memoryless_loss[sender]
+        arrives = self._draw() >= self._memoryless_loss[sender]
         self._bad[sender] = bursts.advance(self._bad[sender], self._steps(sender), self._rng)
         return arrives & ~bursts.lose(self._bad[sender], self._rng)
 
     def _on_chains(self, sender: int) -> np.ndarray:
         """At which neighbours one frame arrives: `GilbertElliott.advance`, link by link."""
         share, correlation, bad = self._chains[sender]
-        draws = self._rng.random(self._users)[self.neighbours(sender)]
+        draws = self._draw()[self.neighbours(sender)]
         bad[:] = draws < share + (bad - share) * correlation ** self._steps(sender)
         return ~bad
 

@@ -17,7 +17,6 @@ from ccde_sim.simulator.for_protocols.wire import Wire
 from ccde_sim.simulator.medium.access import Access, Slotted, access_class
 from ccde_sim.simulator.medium.clock import Steps, UserProcess, last_user, raised_in_event
 from ccde_sim.simulator.medium.medium import Medium
-from ccde_sim.simulator.medium.receiver import RECEIVERS, Receiver
 from ccde_sim.simulator.setup.ending import Ending, Outcome, is_over
 from ccde_sim.simulator.setup.exchange import Exchange
 
@@ -73,8 +72,7 @@ class ProtocolRunner:
         access = access_class(self._options.access, exchange.radio)
         exchange.slot_ns = self._slot_ns(wire, access is Slotted)
         random = Random(int(rng.integers(2**63)))
-        receiver = Receiver if access is Access else RECEIVERS[self._options.capture]
-        self._medium = medium = Medium(exchange, access, receiver, random)
+        self._medium = medium = Medium(exchange, access, random)
         self._ending = Ending(exchange, medium.alive)
         # Whether news may have run out since that was last checked.
         self._may_be_stuck = not self._ending.connected

@@ -89,6 +89,7 @@ class Net:
         self._medium = medium
         self._has_helpers = np.count_nonzero(settings.wants) < len(settings.wants)
         self._courier_needed: dict[tuple[int, int], bool] = {}
+        may_lose = not channel.certain or exchange.capture == "signal"
         self._constants: dict[str, Any] = {
             "source": source,
             "users": source.users,
@@ -98,7 +99,7 @@ class Net:
             "caps": _read_only(settings.caps.view()),
             "batch_caps": _read_only(settings.batch_caps[batch_number]),
             "links_change": channel.changes,
-            "reports": settings.options.feedback == "reports" and not channel.certain,
+            "reports": settings.options.feedback == "reports" and may_lose,
             "reuse": exchange.reuse,
             "has_duty_cycles": medium.has_duty_cycles,
             "split": decoders.split * len(decoders.rank_deficit),
@@ -191,7 +192,7 @@ class Net:
 
     @property
     def conflicts(self) -> np.ndarray:
-        """By sender and sender: whether one hears the other, or some user hears both."""
+        """By sender and sender: whether their messages must not overlap."""
         return self._medium.channel.conflicts
 
     @property

@@ -19,7 +19,6 @@ from ccde_sim.simulator.medium.access import Access
 from ccde_sim.simulator.medium.clock import Steps, Timer
 from ccde_sim.simulator.medium.medium import Medium
 from ccde_sim.simulator.medium.radio import SLEEP
-from ccde_sim.simulator.medium.receiver import Receiver
 from ccde_sim.simulator.setup.ending import Ending, Needs, Outcome, is_over
 from ccde_sim.simulator.setup.exchange import Exchange
 
@@ -52,7 +51,9 @@ class SchemeRunner:
         self._start = start
         self._rng = rng
         self._has_plan = has_plan
-        self._medium = Medium(exchange, Access, Receiver, _UNUSED_RANDOM)
+        # Access is ideal, so only reception by signal strength draws anything.
+        random = Random(int(rng.spawn(1)[0].integers(2**63))) if exchange.capture else _UNUSED_RANDOM
+        self._medium = Medium(exchange, Access, random)
         self._ending = Ending(exchange, self._medium.alive)
         self._progress = Progress("simulating")
         self._stopped = False

@@ -15,7 +15,9 @@ from ccde_sim.simulator.medium.clock import Alarm, Clock
 from ccde_sim.simulator.medium.duty import duty_rule
 from ccde_sim.simulator.medium.message import Message
 from ccde_sim.simulator.medium.node import Node
-from ccde_sim.simulator.medium.receiver import Receiver
+from ccde_sim.simulator.medium.air import Air, FirstCaptureAir, NoCaptureAir
+from ccde_sim.simulator.medium.radio import Radio
+from ccde_sim.simulator.medium.signal_air import LockingAir, StrongestAir
 from ccde_sim.simulator.medium.transmission import Pause, Transmission
 from ccde_sim.simulator.setup.exchange import Exchange
 
@@ -36,7 +38,7 @@ class Medium:
     """
 
     def __init__(
-        self, exchange: Exchange, access: type[Access], receiver: type[Receiver], random: Random
+        self, exchange: Exchange, access: type[Access], random: Random
     ) -> None:
         options = exchange.settings.options
         self.clock = clock = Clock()
@@ -44,12 +46,13 @@ class Medium:
         self.channel = exchange.channel
         self.channel.follow(lambda: clock.now)
         self.radio = exchange.radio
-        self.nodes = [
+        self.air = _air_class(exchange.capture, self.radio)(clock, self.channel, self.radio, random)
+        self.nodes = self.air.nodes = [
             Node(
                 clock,
                 battery,
                 access(clock, battery.radio, random, exchange.slot_ns),
-                receiver(position, random),
+                self.air.new_receiver(position),
                 self._on_stop,
             )
             for position, battery in enumerate(exchange.batteries)
@@ -125,7 +128,13 @@ class Medium:
         for node in self.nodes:
             node.battery.switch(node.battery.state, now_ns)
         # The nodes refer back to the medium. Without that cycle, memory is freed at once.
-        self.nodes = []
+        self.nodes = self.air.nodes = []
         self.on_delivery = None
         self.channel.follow(None)
         return now_ns
+
+
+def _air_class(capture: str | None, radio: Radio) -> type[Air]:
+    if capture == "signal":
+        return LockingAir if radio.modulation else StrongestAir
+    return {None: Air, "none": NoCaptureAir, "first": FirstCaptureAir}[capture]

@@ -49,16 +49,16 @@ class Node:
         was_busy = self.receiver.busy
         self.receiver.frame_begins(message, now_ns)
         if self.receiver.busy != was_busy:
-            self._sense(now_ns)
+            self.sense(now_ns)
 
     def frame_ends(self, message: Message, now_ns: int) -> None:
         """Another user's frame has ended."""
         was_busy = self.receiver.busy
         self.receiver.frame_ends(message, now_ns)
         if self.receiver.busy != was_busy:
-            self._sense(now_ns)
+            self.sense(now_ns)
 
-    def _sense(self, now_ns: int) -> None:
+    def sense(self, now_ns: int) -> None:
         """The channel has turned busy, or idle."""
         receiver = self.receiver
         if receiver.busy:
@@ -92,7 +92,10 @@ class Node:
     def switch_off(self, state: int = SLEEP) -> None:
         """Stop listening: to SLEEP, to WAKE, or to be OFF for good."""
         if self.alive:
+            was_busy = self.receiver.busy
             self.receiver.drop_frames(LOST if state == OFF else MISSED)
+            if self.receiver.busy != was_busy:
+                self.sense(self._clock.now_ns)
             self.receiver.awake, self._deaf_state = False, state
             self._update_state(self._clock.now_ns)
 

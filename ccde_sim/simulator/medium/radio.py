@@ -14,6 +14,7 @@ from ccde_sim.core.exact import (
     NumberLike,
     is_list,
     to_bool,
+    to_fraction,
     to_nonnegative,
     to_positive,
     to_share,
@@ -26,6 +27,7 @@ from ccde_sim.simulator.medium.radio_presets import DEFAULT_FIGURES, PRESETS
 
 # A radio's states, as positions in `Radio.watts`.
 TRANSMIT, RECEIVE, WAIT, SLEEP, WAKE = range(5)
+_MOST_DB = 200
 # What radios on one medium must share.
 _SHARED_FIGURES = (
     "bit_rate",
@@ -42,6 +44,8 @@ _SHARED_FIGURES = (
     "repeat_gap_us",
     "csma",
 )
+_LOCKING_FIGURES = ("modulation", "half_dbm", "noise_dbm", "lock_sinr_db", "busy_dbm")
+_RECEIVER_FIGURES = (*_LOCKING_FIGURES, "lock_dbm", "capture_db", "spare_preamble_us")
 
 
 class Timing(NamedTuple):
@@ -88,6 +92,16 @@ class Radio:
         symbol_bits: The bits in a symbol, where they give no whole `bit_rate`. That must then be
             their rate, rounded.
         preamble_bits: The bits of a frame that already travel within `preamble_us`.
+        modulation: Its curve of bit errors, "ofdm" or "oqpsk", if its receiver locks on to one
+            frame at a time. The next four figures must then be given too.
+        half_dbm: The power at which half the frames arrive.
+        noise_dbm: The power of the noise.
+        lock_sinr_db: The least ratio of signal to interference and noise at which it locks.
+        busy_dbm: The total power from which it senses a busy channel.
+        lock_dbm: The least power at which it locks on to a frame that its link loses, if any.
+        capture_db: For a receiver that does not lock: a frame survives if it is this much stronger
+            than each that it overlaps.
+        spare_preamble_us: The start of a frame that such a receiver can do without.
 
     Examples:
         >>> Radio(20, 10, 1, 0, bit_rate=8000, header_bytes=10, max_payload_bytes=90).timing(100)
@@ -118,6 +132,14 @@ class Radio:
     duty_cycle: NumberLike = 1
     symbol_bits: int | None = None
     preamble_bits: int = 0
+    modulation: Literal["ofdm", "oqpsk"] | None = None
+    half_dbm: NumberLike | None = None
+    noise_dbm: NumberLike | None = None
+    lock_sinr_db: NumberLike | None = None
+    busy_dbm: NumberLike | None = None
+    lock_dbm: NumberLike | None = None
+    capture_db: NumberLike | None = None
+    spare_preamble_us: NumberLike = 0
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -127,6 +149,28 @@ class Radio:
                 object.__setattr__(self, field.name, _checked_figure(field.name, value))
         if self.symbol_bits is not None:
             self._check_symbols(self.symbol_bits)
+        self._check_receiver()
+
+    def _check_receiver(self) -> None:
+        """Refuse figures that describe only part of a receiver, or two kinds of it."""
+        given = [key for key in (*_LOCKING_FIGURES, "lock_dbm") if getattr(self, key) is not None]
+        if given and self.capture_db is not None:
+            raise InputError(f"capture_db is for a receiver that does not lock; drop {given[0]}")
+        if given and (missing := [key for key in _LOCKING_FIGURES if key not in given]):
+            raise InputError(f"a receiver with {given[0]} also needs {', '.join(missing)}")
+        if self.spare_preamble_us and self.capture_db is None:
+            raise InputError("spare_preamble_us needs capture_db")
+
+    def figure(self, name: str) -> float:
+        """The figure of this `name`, as a float."""
+        return float(getattr(self, name))
+
+    @property
+    def protection_db(self) -> float:
+        """By how much a frame must be stronger than another, to be likely to survive it."""
+        if self.modulation:
+            return max(0.0, self.figure("lock_sinr_db"))
+        return self.figure("capture_db")
 
     def _check_symbols(self, symbol_bits: int) -> None:
         """Refuse a bit rate that the symbols contradict, since they alone set the airtime."""
@@ -272,6 +316,12 @@ def _checked_figure(key: str, value: Any) -> Any:
             return to_share(value, key)
         case "csma":
             return choose(value, ("802.11", "802.15.4"), key)
+        case "modulation":
+            return choose(value, ("ofdm", "oqpsk"), key)
+        case "half_dbm" | "noise_dbm" | "busy_dbm" | "lock_dbm" | "lock_sinr_db":
+            if abs(level := to_fraction(value, key)) > _MOST_DB:
+                raise InputError(f"{key} must be from -{_MOST_DB} to {_MOST_DB}, got {value}")
+            return level
         case "idle_hears":
             return to_bool(value, key)
         case "voltage_v":
@@ -341,3 +391,11 @@ def to_radios(radio: Any, radios: Any, users: Sequence[str]) -> tuple[Radio, ...
                     f"user {user}; start both from the same preset"
                 )
     return each
+
+
+def share_a_receiver(radios: Sequence[Radio]) -> bool:
+    """Whether the radios have the figures that signal strength needs, and all the same ones."""
+    first = radios[0]
+    others = [radio for radio in radios if radio is not first]
+    same = (getattr(one, key) == getattr(first, key) for one in others for key in _RECEIVER_FIGURES)
+    return (first.modulation is not None or first.capture_db is not None) and all(same)

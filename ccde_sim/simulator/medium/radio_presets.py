@@ -25,6 +25,12 @@ _WIFI = dict(
     symbol_us=4,
     tail_bits=22,
     backoff_us=67.5,
+    modulation="ofdm",
+    half_dbm=-82,
+    noise_dbm=-94,
+    lock_dbm=-82,
+    lock_sinr_db=4,
+    busy_dbm=-82,
 )
 # IEEE 802.15.4 at 2.4 GHz, with unslotted CSMA-CA.
 _CC2420 = {
@@ -42,6 +48,11 @@ _CC2420 = {
     "idle_hears": False,
     "wake_us": 1050,
     "wake_ma": 0.426,
+    "modulation": "oqpsk",
+    "half_dbm": -108.5,
+    "noise_dbm": -107,
+    "lock_sinr_db": -5,
+    "busy_dbm": -96.58,
 }
 # Bluetooth LE 1M, in chained extended advertising.
 _NRF52840 = {
@@ -90,6 +101,8 @@ def _lora(spreading_factor: int) -> dict[str, Any]:
         "symbol_bits": block_bits,
         "tail_bits": 20 + 16,  # The header and the CRC.
         "duty_cycle": Fraction(1, 100),
+        "capture_db": 6,
+        "spare_preamble_us": 3 * chirp_us,
     }
 
 

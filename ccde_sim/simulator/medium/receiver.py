@@ -47,12 +47,11 @@ class Receiver:
             message.spoil(self.position, fate)
 
 
-class NoCapture(Receiver):
-    """Frames that overlap are all lost, and a user hears nothing while it sends."""
+class HalfDuplex(Receiver):
+    """A user hears nothing while it sends."""
 
     def _listen(self, message: Message, now_ns: int) -> None:
-        if self.on_air or self.sending:
-            self.drop_frames(COLLIDED)
+        if self.sending:
             message.spoil(self.position, COLLIDED)
 
     def start_sending(self) -> None:
@@ -60,7 +59,16 @@ class NoCapture(Receiver):
         self.sending = True
 
 
-class FirstCapture(NoCapture):
+class NoCapture(HalfDuplex):
+    """Frames that overlap are all lost."""
+
+    def _listen(self, message: Message, now_ns: int) -> None:
+        if self.on_air or self.sending:
+            self.drop_frames(COLLIDED)
+            message.spoil(self.position, COLLIDED)
+
+
+class FirstCapture(HalfDuplex):
     """The receiver locks on to a frame at its start, and loses only those that begin later."""
 
     _locked_on: Message | None = None
@@ -85,6 +93,3 @@ class FirstCapture(NoCapture):
     def drop_frames(self, fate: int) -> None:
         super().drop_frames(fate)
         self._locked_on = None
-
-
-RECEIVERS = {"none": NoCapture, "first": FirstCapture}

@@ -57,7 +57,7 @@ class Transmission:
         if not self._sender.alive:
             return  # The message was cut short while it waited.
         medium, message = self._medium, self._message
-        now_ns, nodes = medium.clock.now_ns, medium.nodes
+        now_ns = medium.clock.now_ns
         size = self._sizes[message.frames]
         air_ns = medium.radio.frame_ns(size)
         if self._duty:
@@ -71,8 +71,7 @@ class Transmission:
         message.frames += 1
         message.air_bytes += size + medium.radio.header_bytes
         self._sender.start_sending(now_ns)
-        for user in message.fates:
-            nodes[user].frame_begins(message, now_ns)
+        medium.air.frame_begins(message, air_ns)
         # Urgent, so that a frame which ends as another begins does not overlap it.
         self._call = medium.clock.call_in(air_ns, self._end_frame, URGENT)
 
@@ -95,11 +94,9 @@ class Transmission:
             self._finish()
 
     def _leave_the_air(self) -> None:
-        message, nodes = self._message, self._medium.nodes
-        message.end_ns = now_ns = self._medium.clock.now_ns
+        self._message.end_ns = now_ns = self._medium.clock.now_ns
         self._sender.stop_sending(now_ns)
-        for user in message.fates:
-            nodes[user].frame_ends(message, now_ns)
+        self._medium.air.frame_ends(self._message)
 
     def _finish(self) -> None:
         """The sender is done with the message, whether or not all of it went out."""

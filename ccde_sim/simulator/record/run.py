@@ -42,7 +42,7 @@ _MOST_NAMED = 20
 _JSON_KEYS = (
     *("omniscient", "outcome", "protocol", "split", "duration_s", "end_s", "slots", "quiet"),
     *("repair_rounds", "lacking", "sent_rate", "air_bytes", "control_bytes", "collided_share"),
-    *("bursty", "mean_delay_s", "decoding_delay"),
+    *("capture", "bursty", "mean_delay_s", "decoding_delay"),
 )
 
 
@@ -55,6 +55,8 @@ class Run:
         omniscient: Whether every user that wants the file decoded the original bytes.
         name: That of the policy, scheme or protocol.
         protocol: The name of the protocol that the devices ran, or None under a scheme.
+        capture: The rule that decided which overlapping frames survived: signal, none or first.
+            None if frames could not harm each other.
         code: The code that the run followed, or None.
         allocation: The rates that it followed, or None.
         source: Who held what.
@@ -88,6 +90,7 @@ class Run:
         self.outcome: Outcome = outcome
         self.omniscient = outcome == "omniscient"
         self.name, self.protocol = name, protocol
+        self.capture = exchange.capture
         self.code, self.allocation = code, allocation
         self.source, self.radio, self.split = exchange.source, exchange.radio, exchange.split
         self.end_s = exchange.end_ns / 1e9
@@ -148,7 +151,7 @@ class Run:
 
         It is a mean over each message and each user that was awake in its range.
         """
-        return self._tally.collided_share() if self.protocol else 0.0
+        return self._tally.collided_share() if self.capture else 0.0
 
     @property
     def slots(self) -> float:

@@ -15,6 +15,7 @@ from ccde_sim.links.channel import Channel
 from ccde_sim.simulator.medium.battery import Battery
 from ccde_sim.simulator.medium.message import Message
 from ccde_sim.simulator.record.log import Log
+from ccde_sim.simulator.setup.options import Capture
 from ccde_sim.simulator.setup.settings import Settings
 from ccde_sim.sources.source import Source
 
@@ -31,6 +32,7 @@ class Exchange:
         file: A row of bytes for each packet.
         split: The run counts data in chunks of 1/`split` packet.
         allows_shortcut: Whether every option that is set is known to be safe for `QuickRound`.
+        capture: The rule for frames that overlap, or None if they never harm each other.
         message_ns: The time of one packet on the air, with its gaps.
         slot_ns: The same, but under a protocol with room for a label and a short note.
         duty_cycles, duty_window_ns: Each user's share of the time, and the rule's window.
@@ -51,6 +53,7 @@ class Exchange:
     settings: Settings
     channel: Channel
     allows_shortcut: bool
+    capture: Capture | None
 
     def __post_init__(self) -> None:
         settings = self.settings

@@ -26,6 +26,7 @@ from ccde_sim.sources.source import Caps, PerUser, Source
 
 # With more users, the bound can take minutes.
 BOUND_USERS = 200
+Capture: TypeAlias = Literal["signal", "none", "first"]
 Listening: TypeAlias = Literal["always", "needed"]
 Tamper: TypeAlias = Callable[[int, np.ndarray], np.ndarray | None]
 
@@ -259,7 +260,7 @@ class Options(_PositionalOptions):
     )
     reuse: bool = option(
         False,
-        "Whether a scheme's messages of one round overlap where they cannot collide.",
+        "Whether a scheme's messages of one round overlap where their senders do not conflict.",
         group=Group.SCHEMES,
         check=to_bool,
         label="Spatial reuse",
@@ -290,11 +291,13 @@ class Options(_PositionalOptions):
         group=Group.PROTOCOLS,
         needs=("protocol",),
     )
-    capture: Literal["none", "first"] = option(
-        "none",
-        "Of overlapping frames, a receiver gets none, or the first that it began to hear.",
+    capture: Literal["auto", "signal", "none", "first"] = option(
+        "auto",
+        "Which of overlapping frames a receiver gets: by signal strength, none, or the first. "
+        "With auto, signal strength decides if the links and the radio have figures for it.",
         group=Group.PROTOCOLS,
-        needs=("protocol", "collisions"),
+        example="first",
+        needs=("run", "overlaps"),
     )
     until: Literal["decoded", "quiet"] = option(
         "decoded",

@@ -1,5 +1,6 @@
 """From a run's options to an Exchange that is ready to start."""
 
+from copy import copy
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -16,9 +17,9 @@ from ccde_sim.links.changing import ChangingLinks
 from ccde_sim.links.changing_channel import ChangingChannel
 from ccde_sim.links.channel import Channel, require_no_bursts, to_links, to_loss
 from ccde_sim.links.links import Links, is_function
-from ccde_sim.simulator.medium.radio import to_radios
+from ccde_sim.simulator.medium.radio import Radio, share_a_receiver, to_radios
 from ccde_sim.simulator.setup.default_charge import needs_more_charge, warn_of_default_charge
-from ccde_sim.simulator.setup.options import Options
+from ccde_sim.simulator.setup.options import Capture, Options
 from ccde_sim.simulator.setup.per_user import caps_by_batch, caps_of, leave_times_ns, to_charges
 from ccde_sim.simulator.setup.settings import Settings
 from ccde_sim.sources.source import Source
@@ -55,24 +56,45 @@ class Setup:
         links, users, burst = self.links, self.source.users, self.options.loss_burst
         require_no_bursts(links, burst)
         extra_loss = to_loss(self.options.loss, burst, users)
+        channel: Channel
         if isinstance(links, ChangingLinks):
-            return ChangingChannel(links, extra_loss, self._links_rng)
-        return Channel(len(users), links, extra_loss, self._links_rng, burst)
+            channel = ChangingChannel(links, extra_loss, self._links_rng)
+        else:
+            channel = Channel(len(users), links, extra_loss, self._links_rng, burst)
+        if self.capture == "signal":
+            channel.use_signal_strength(self.radios[0].protection_db)
+        return channel
+
+    @cached_property
+    def radios(self) -> tuple[Radio, ...]:
+        """Each user's radio."""
+        return to_radios(self.options.radio, self.options.radios, self.source.users)
+
+    @cached_property
+    def capture(self) -> Capture:
+        """The rule for frames that overlap, should any do so."""
+        asked = self.options.capture
+        if asked in ("none", "first"):
+            return asked
+        has_margins = self.links is not None and self.links.margin_db is not None
+        wanted = has_margins or asked == "signal"
+        return "signal" if wanted and share_a_receiver(self.radios) else "none"
 
     def exchange(
         self,
         batches: list["Batch"],
         allocation: Allocation | None,
         code: "Code | None",
-        quick: bool,
+        allows_shortcut: bool,
+        capture: Capture | None,
     ) -> "Exchange":
-        """The exchange of these batches. With `quick`, its rounds may take the shortcut."""
+        """The exchange of these batches. A Description gives the last two arguments."""
         # These load Numba, which a run that is only described can do without.
         from ccde_sim.coding.field import get_field
         from ccde_sim.coding.holdings import coding_field_bits
         from ccde_sim.simulator.setup.exchange import Exchange
 
-        options, source, region = self.options, self.source, self.region
+        options, source, region = copy(self.options), self.source, self.region
         if is_function(options.links):  # The Run keeps its options, and may be pickled.
             options.links = self.links
         field = code.field if code else get_field(coding_field_bits(source, options.field_bits))
@@ -81,7 +103,7 @@ class Setup:
         caps = caps_of(len(source.users), region, allocation.region if allocation else None)
         settings = Settings(
             options,
-            radios=to_radios(options.radio, options.radios, source.users),
+            radios=self.radios,
             charges=np.array([float(charge) for charge in to_charges(source, options.battery_j)]),
             wants=wanting(source, helpers),
             caps=caps,
@@ -92,7 +114,7 @@ class Setup:
             require_reach(source, self.links, settings.wants, np.ones_like(settings.wants))
         file = self._file(int(source.total_entropy))
         split = code.plan.split if code else 1
-        exchange = Exchange(source, field, file, batches, split, settings, self.channel, quick)
+        exchange = Exchange(source, field, file, batches, split, settings, self.channel, allows_shortcut, capture)
         if needs_more_charge(exchange, allocation):
             warn_of_default_charge(exchange)
         return exchange
