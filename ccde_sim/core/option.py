@@ -33,7 +33,7 @@ class Option:
 
     Attributes:
         default: Its value unless it is set. Stored results leave out options at their default,
-            so a released default must never change.
+            so a change to a released default needs a new revision that remembers it.
         help: A sentence or two, for `help(ccde.simulate)` and for `--help`.
         check: Checks a value and returns its usual form. None if it is checked where it is used.
         choices: The words that it may be, in place of a `check`.

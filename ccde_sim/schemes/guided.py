@@ -26,7 +26,8 @@ _SPARE_SHARE = 0.1
 def guided(net: Net, rng: np.random.Generator, *, follow: Allocation | None = None) -> Rounds:
     """Let the user send whose message is expected to help most.
 
-    To follow an allocation, the scheme picks the largest
+    Under a duty cycle, it chooses among the users that would wait least. To follow an allocation,
+    it instead picks the largest
 
         gain × exp(−4 × max(0, sent / allowance − 0.7)).
 
@@ -36,7 +37,7 @@ def guided(net: Net, rng: np.random.Generator, *, follow: Allocation | None = No
         follow: An allocation, which gives the senders their allowances.
     """
     if follow is None:
-        yield from coded_rounds(net, rng, most_gain)
+        yield from coded_rounds(net, rng, most_gain, once_each=net.has_duty_cycles)
         return
     # A batch has its share of the plan, on top of what was sent before it.
     batch_share = len(net.packets) / max(1, float(net.source.total_entropy))
