@@ -22,7 +22,7 @@ from ccde_sim.simulator.medium.radio import SLEEP
 from ccde_sim.simulator.setup.ending import Ending, Needs, Outcome, is_over
 from ccde_sim.simulator.setup.exchange import Exchange
 
-# A Medium needs a random stream, but a scheme's ideal access and reception never draw from it.
+# Ideal access draws nothing, and nor does reception unless signal strength decides.
 _UNUSED_RANDOM = Random(0)
 # Links are polled at this share of the time waited so far, so that a long wait takes few events.
 _POLL_SHARE = 0.01
@@ -51,7 +51,6 @@ class SchemeRunner:
         self._start = start
         self._rng = rng
         self._has_plan = has_plan
-        # Access is ideal, so only reception by signal strength draws anything.
         random = Random(int(rng.spawn(1)[0].integers(2**63))) if exchange.capture else _UNUSED_RANDOM
         self._medium = Medium(exchange, Access, random)
         self._ending = Ending(exchange, self._medium.alive)
