@@ -13,7 +13,7 @@ from ccde_sim.links.links import Links
 from ccde_sim.links.matrices import Parsed
 from ccde_sim.links.paths import closure
 
-# From a time in seconds to the losses then, read-only. While they last, it is the same array.
+# From seconds to the losses or margins then, read-only. While they last, it is the same array.
 Course: TypeAlias = Callable[[float], np.ndarray]
 
 # A function's mean is taken at so many times in its first minute.
@@ -30,18 +30,28 @@ class ChangingLinks(Links):
 
     Attributes:
         course: What gives the losses at each time, in the users' first order.
+        margin_course: The same for the margins, or None if they are unknown.
         reordered: Where each user stands in that order, or None if it is still theirs.
         any_may_meet: Whether a link may appear that the mean does not have.
         best: Each link's least loss, in the users' first order, if that is worth waiting for.
     """
 
     changes = True
+    margin_course: Course | None = None
+    # The latest margins, as the course gave them and in the users' order.
+    _latest_margins: tuple[np.ndarray, np.ndarray] | None = None
 
     def __init__(
-        self, mean: Parsed, course: Course, any_may_meet: bool, best: np.ndarray | None = None
+        self,
+        mean: Parsed,
+        course: Course,
+        any_may_meet: bool,
+        best: np.ndarray | None = None,
+        margin_course: Course | None = None,
     ) -> None:
         super().__init__(mean)
         self.course = course
+        self.margin_course = margin_course
         self.any_may_meet = any_may_meet
         self.best = best
         self.reordered: np.ndarray | None = None
@@ -53,9 +63,16 @@ class ChangingLinks(Links):
 
     def at(self, time_s: NumberLike) -> np.ndarray:
         """The losses at a time in seconds, by sender and receiver."""
-        if not (isinstance(time_s, float) and 0 <= time_s < np.inf):
-            time_s = float(to_nonnegative(time_s, "time_s"))
-        return self._in_order(self.course(time_s))
+        return self._in_order(self.course(_to_seconds(time_s)))
+
+    def margin_at(self, time_s: NumberLike) -> np.ndarray | None:
+        """The margins at a time in seconds, or None. While they last, it is the same array."""
+        if self.margin_course is None:
+            return None
+        margin_db = self.margin_course(_to_seconds(time_s))
+        if self._latest_margins is None or self._latest_margins[0] is not margin_db:
+            self._latest_margins = margin_db, self._in_order(margin_db)
+        return self._latest_margins[1]
 
     @property
     def best_loss(self) -> np.ndarray:
@@ -75,6 +92,7 @@ class ChangingLinks(Links):
         if order != sorted(order):
             earlier = self.reordered
             fitted.reordered = np.array(order) if earlier is None else earlier[order]
+            fitted._latest_margins = None
         return fitted
 
     def describe(self) -> str:
@@ -90,6 +108,12 @@ class ChangingLinks(Links):
 
     def __repr__(self) -> str:
         return f"{super().__repr__().removesuffix('>')}, changing>"
+
+
+def _to_seconds(time_s: NumberLike) -> float:
+    if isinstance(time_s, float) and 0 <= time_s < np.inf:
+        return time_s
+    return float(to_nonnegative(time_s, "time_s"))
 
 
 def read_only(loss: np.ndarray) -> np.ndarray:

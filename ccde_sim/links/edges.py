@@ -12,6 +12,7 @@ from ccde_sim.core.names import positions, to_name, to_names
 from ccde_sim.formats.cells import is_quantity, number
 from ccde_sim.links.matrices import Parsed, warn_if_one_way
 from ccde_sim.links.records import Record, drop_totals, require_names, split_units, warn_of_units
+from ccde_sim.links.rssi import half_point, rssi_heading, rssi_margins, to_rssi
 from ccde_sim.links.vocabulary import (
     RECEIVER,
     SENDER,
@@ -51,7 +52,10 @@ def read_edges(
     # A plain pair in a list means a perfect link. Any other edge without a value may be a slip.
     if len(bare) < len(edges) and (any(bare) or (bare and in_graph)):
         warn(f"{len(bare)} link(s) have no loss or pdr, though others do, and were read as perfect")
+    rssi = _edge_rssi(edges, list(losses))
+    half = half_point(list(rssi.values()), [1 - losses[pair] for pair in rssi])
     if reading.both_ways:
+        rssi |= {pair[::-1]: level for pair, level in rssi.items() if pair[::-1] not in losses}
         losses = losses | {pair[::-1]: loss for pair, loss in losses.items()} | losses
     seen = list(dict.fromkeys(name for pair in losses for name in pair))
     names = tuple(seen) if users is None else to_names(users, "user")
@@ -61,7 +65,17 @@ def read_edges(
     for (sender, receiver), loss in losses.items():
         matrix[position[sender], position[receiver]] = loss
     warn_if_one_way(matrix, reading)
-    return Parsed(matrix, names, read_as)
+    margin_db = None if half is None else rssi_margins(rssi, half, names)
+    return Parsed(matrix, names, read_as, margin_db=margin_db)
+
+
+def _edge_rssi(edges: Sequence[Edge], pairs: list[tuple[str, str]]) -> dict[tuple[str, str], float]:
+    """The RSSI of each pair that has one. `pairs` are the ends of the edges."""
+    key = rssi_heading(dict.fromkeys(key for *_, attributes in edges for key in attributes))
+    if key is None:
+        return {}
+    levels = (to_rssi(attributes.get(key)) for *_, attributes in edges)
+    return {(a, b): level for (a, b), level in zip(pairs, levels) if level is not None and a != b}
 
 
 def _edge_loss(cell: Any, meaning: Meaning, pair: tuple[str, str], reading: Reading) -> float:

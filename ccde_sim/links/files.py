@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ccde_sim.core.errors import InputError, located, normalize_name, shown, warn
-from ccde_sim.core.exact import NumberLike, to_bool
-from ccde_sim.core.names import positions, to_names
+from ccde_sim.core.exact import NumberLike, to_bool, to_nonnegative
+from ccde_sim.core.names import numbered, positions, to_names
 from ccde_sim.formats.cells import Row, is_quantity, split_text
 from ccde_sim.formats.content import read_content
 from ccde_sim.formats.graphs import parse_graph
@@ -25,6 +25,7 @@ from ccde_sim.links.geometry import (
     refuse_degrees,
 )
 from ccde_sim.links.links import Absent, Links, Values
+from ccde_sim.links.margins import read_margins
 from ccde_sim.links.matrices import Parsed, read_matrix
 from ccde_sim.links.objects import read_object
 from ccde_sim.links.records import Record, drop_totals, require_names
@@ -53,6 +54,7 @@ def load_links(
 
     A table has a row for each sender and a column for each receiver, with or without names. An
     edge list has the columns sender, receiver, and loss or pdr. Positions have node, x and y.
+    Positions give margins, and so does a column of RSSI in an edge list or a trace.
 
     Args:
         path: The file.
@@ -110,7 +112,15 @@ def _read_text(text: str, suffix: str, reading: Reading, model: dict[str, Any]) 
     if suffix in (".toml", ".json"):
         is_matrix = re.match(r"\s*\[\s*\[", text)
         document = parse_document(f'{{"links": {text}}}' if is_matrix else text)
-        return read_object(document.get("links", document), (), reading, in_file=True)
+        parsed = read_object(document.get("links", document), (), reading, in_file=True)
+        if not {"links", "margin_db"} <= document.keys():
+            return parsed
+        return parsed._replace(
+            margin_db=read_margins(
+                document["margin_db"], parsed.users or numbered(len(parsed.loss))
+            ),
+            fading_db=float(to_nonnegative(document.get("fading_db", 0), "fading_db")),
+        )
     if (graph := parse_graph(text)) is not None:
         return read_object(graph, (), reading)
     return _read_rows(split_text(text, _is_value, _is_header), "", reading, model)

@@ -25,6 +25,8 @@ _TIME_HEADING = re.compile(
 )
 # A link goes from 27% to 73% delivery over twice this margin.
 _TRANSITION_DB = 2.0
+# A normal fade with this standard deviation gives nearly the same curve.
+FADING_DB = 3.5
 # A link that delivers less than this is no link.
 _LEAST_DELIVERY = 0.01
 
@@ -39,23 +41,20 @@ def distances(places: np.ndarray) -> np.ndarray:
     return np.sqrt(sum((axis - axis[:, None]) ** 2 for axis in places.T)) + 1e-9
 
 
-def delivery_at(
-    distance: np.ndarray, reach: float, exponent: float, shadowing: float, rng: np.random.Generator
-) -> np.ndarray:
-    """The share of frames that arrive. It is a half at `reach`, without shadowing."""
-    return delivery_with(distance, reach, exponent, draw_obstacles(len(distance), shadowing, rng))
-
-
 def draw_obstacles(users: int, shadowing: float, rng: np.random.Generator) -> np.ndarray:
     """Each pair's shadowing in decibels, above the diagonal."""
     return np.triu(rng.normal(0, shadowing, (users, users)), 1)
 
 
-def delivery_with(
+def margins_at(
     distance: np.ndarray, reach: float, exponent: float, obstacles: np.ndarray
 ) -> np.ndarray:
-    """`delivery_at`, with obstacles that have been drawn."""
-    margin_db = 10 * exponent * np.log10(reach / distance) + obstacles + obstacles.T
+    """Each pair's margin in decibels. It is 0 at `reach`, without shadowing."""
+    return 10 * exponent * np.log10(reach / distance) + obstacles + obstacles.T
+
+
+def delivery_at(margin_db: np.ndarray) -> np.ndarray:
+    """The share of frames that arrive at these margins."""
     delivery = np.round((1 + np.tanh(margin_db / (2 * _TRANSITION_DB))) / 2, 4)
     delivery[delivery < _LEAST_DELIVERY] = 0
     return delivery
@@ -113,14 +112,14 @@ def read_positions(
             f"half the frames were taken to arrive at a distance of {link_range:.3g}; "
             "set link_range to your radio's, in the unit of the positions"
         )
-    delivery = delivery_at(
+    margin_db = margins_at(
         distance,
         float(to_positive(link_range, "link_range")),
         float(to_positive(path_loss_exponent, "path_loss_exponent")),
-        float(to_nonnegative(shadowing_db, "shadowing_db")),
-        to_rng(0),
+        draw_obstacles(len(places), float(to_nonnegative(shadowing_db, "shadowing_db")), to_rng(0)),
     )
-    return Parsed(1 - delivery, users, "positions", places[:, :2])
+    loss = 1 - delivery_at(margin_db)
+    return Parsed(loss, users, "positions", places[:, :2], margin_db=margin_db, fading_db=FADING_DB)
 
 
 def _without_units(records: Sequence[Record], axes: list[int]) -> Sequence[Record]:

@@ -7,9 +7,10 @@ from typing import Any, TypeGuard
 import numpy as np
 
 from ccde_sim.core.errors import InputError, located, shown, warn
-from ccde_sim.core.exact import NumberLike
+from ccde_sim.core.exact import NumberLike, to_nonnegative
 from ccde_sim.core.names import numbered, positions, to_names
 from ccde_sim.links.edges import read_edges, tuple_edges
+from ccde_sim.links.margins import read_margins
 from ccde_sim.links.matrices import Parsed, is_one_way, read_matrix
 from ccde_sim.links.objects import read_object
 from ccde_sim.links.paths import closure
@@ -33,14 +34,22 @@ class Links:
         values: "loss", "delivery" or "adjacency". By default what the labels say, else "loss".
         both_ways: Whether a link that is listed once holds in both directions.
         absent: "lost" if blanks, and a sparse matrix's missing entries, are no links.
+        margin_db: By sender and receiver, the mean power in dB above the level at which half the
+            frames arrive, or -inf if it is unknown. A DataFrame or a dict of dicts is matched by
+            name, and a matrix is in the order of the attribute `users`.
+        fading_db: The standard deviation of a frame's power around its mean. By default 0, or
+            what came with the margins that `loss` already has.
 
     Attributes:
         loss: `loss[i, j]` is the chance that user j loses a frame of user i. With no link it is 1.
         users: The names, by default "1", "2", ...
         named: Whether names were given.
         places: The users' positions, or None.
+        margin_db: The margins, or None. A pair with no link may have one, and so interfere.
+        fading_db: The standard deviation of a frame's power, in dB.
         read_as: What the numbers were taken for: "loss", "delivery", "adjacency" or "positions".
-        changes: Whether they change with time. `loss` is then their mean, and `at` the truth.
+        changes: Whether they change with time. `loss` and `margin_db` are then their means, and
+            `at` and `margin_at` the truth.
 
     Examples:
         >>> line = Links([[0, 0.1, 1], [0.1, 0, 0.1], [1, 0.1, 0]], users=["a", "b", "c"])
@@ -49,6 +58,8 @@ class Links:
     """
 
     changes = False
+    margin_db: np.ndarray | None = None
+    fading_db = 0.0
 
     def __init__(
         self,
@@ -59,6 +70,8 @@ class Links:
         values: Values | None = None,
         both_ways: bool | None = None,
         absent: Absent | None = None,
+        margin_db: Iterable[object] | None = None,
+        fading_db: NumberLike | None = None,
     ) -> None:
         names = None if users is None else to_names(users, "user")
         if names:
@@ -77,8 +90,17 @@ class Links:
         np.fill_diagonal(self.loss, 0)
         self.loss.flags.writeable = False
         self.read_as, self._from_graph = parsed.read_as, parsed.from_graph
+        if parsed.margin_db is not None:
+            self.margin_db = read_margins(parsed.margin_db, self.users)
+            self.fading_db = parsed.fading_db
         if parsed.users and names:
             vars(self).update(vars(self.among(names)))
+        if margin_db is not None:
+            self.margin_db, self.fading_db = read_margins(margin_db, self.users), 0.0
+        if fading_db is not None:
+            self.fading_db = float(to_nonnegative(fading_db, "fading_db"))
+        if self.fading_db and self.margin_db is None:
+            raise InputError("fading_db says how power varies around the margins; add margin_db")
 
     @classmethod
     def from_edges(
@@ -120,6 +142,17 @@ class Links:
         """
         return self.loss
 
+    def margin_at(self, time_s: NumberLike) -> np.ndarray | None:
+        """The margins at one time.
+
+        Args:
+            time_s: The seconds since the start of a run.
+
+        Returns:
+            A matrix of senders by receivers, or None. It is `margin_db`, unless the links change.
+        """
+        return self.margin_db
+
     def among(self, users: Sequence[str]) -> "Links":
         """The same links, in the order of these users.
 
@@ -146,6 +179,9 @@ class Links:
             fitted.loss = self.loss[np.ix_(order, order)]
             fitted.loss.flags.writeable = False
             fitted.places = None if self.places is None else self.places[order]
+            if self.margin_db is not None:
+                fitted.margin_db = self.margin_db[np.ix_(order, order)]
+                fitted.margin_db.flags.writeable = False
         return fitted
 
     def _order(self, users: tuple[str, ...]) -> list[int]:
@@ -237,5 +273,11 @@ def _parse(given: Any, users: Sequence[str], reading: Reading) -> Parsed:
         raise InputError("links that change are used as they are; for their mean, pass their .loss")
     names = given.users if given.named else None
     if reading == Reading():
-        return Parsed(given.loss, names, given.read_as, given.places, given._from_graph)
-    return read_matrix(given.loss, names, reading)._replace(places=given.places)
+        parsed = Parsed(given.loss, names, given.read_as, from_graph=given._from_graph)
+    else:
+        parsed = read_matrix(given.loss, names, reading)
+    margin_db = given.margin_db
+    if margin_db is not None and reading.both_ways:
+        mirrored = (given.loss == 1) & (given.loss.T < 1)
+        margin_db = np.where(mirrored, margin_db.T, margin_db)
+    return parsed._replace(places=given.places, margin_db=margin_db, fading_db=given.fading_db)

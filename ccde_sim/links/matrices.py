@@ -20,6 +20,8 @@ class Parsed(NamedTuple):
     read_as: str
     places: np.ndarray | None = None
     from_graph: bool = False
+    margin_db: np.ndarray | None = None
+    fading_db: float = 0.0
 
 
 def read_matrix(

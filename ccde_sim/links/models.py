@@ -18,7 +18,14 @@ from ccde_sim.core.exact import (
 )
 from ccde_sim.core.seeds import Seed, to_rng
 from ccde_sim.formats.reading import known_keys
-from ccde_sim.links.geometry import default_range, delivery_at, distances
+from ccde_sim.links.geometry import (
+    FADING_DB,
+    default_range,
+    delivery_at,
+    distances,
+    draw_obstacles,
+    margins_at,
+)
 from ccde_sim.links.links import Links
 from ccde_sim.links.matrices import Parsed
 from ccde_sim.links.paths import is_connected
@@ -113,9 +120,11 @@ def geometric(
     draws = min(_DRAWS, _DRAWN_LINKS // users**2)
     for _ in range(draws):
         places = rng.random((users, 2))
-        delivery = delivery_at(distances(places), reach, exponent, shadowing, rng)
+        obstacles = draw_obstacles(users, shadowing, rng)
+        margin_db = margins_at(distances(places), reach, exponent, obstacles)
+        delivery = delivery_at(margin_db)
         if is_connected(delivery >= _CONNECTING_DELIVERY):
-            return _placed(1 - delivery, places)
+            return _placed(1 - delivery, places, margin_db)
     raise InputError(f"no network in {draws:,} was connected; raise link_range above {reach:.3g}")
 
 
@@ -135,7 +144,7 @@ def waypoint(
     if pace > _FASTEST:
         raise InputError(f"speed is in sides of the square a second, and at most {_FASTEST}")
     walk = Walk(users, rng, pace, *_fading(users, link_range, path_loss_exponent, shadowing_db))
-    return walk.links() if pace else _placed(walk(0), walk.places(0))
+    return walk.links() if pace else _placed(walk(0), walk.places(0), walk.margin_at(0))
 
 
 def _fading(
@@ -150,8 +159,8 @@ def _fading(
     )
 
 
-def _placed(loss: np.ndarray, places: np.ndarray) -> Links:
-    return Links(Parsed(loss, None, "a model", places))
+def _placed(loss: np.ndarray, places: np.ndarray, margin_db: np.ndarray | None = None) -> Links:
+    return Links(Parsed(loss, None, "a model", places, margin_db=margin_db, fading_db=FADING_DB))
 
 
 def _near_and_far(

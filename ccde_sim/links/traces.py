@@ -6,7 +6,7 @@ import math
 from collections import Counter, defaultdict
 from itertools import pairwise
 from statistics import fmean, median
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from ccde_sim.core import limits
 from ccde_sim.core.errors import InputError, located, warn
@@ -16,6 +16,7 @@ from ccde_sim.links.changing import ChangingLinks
 from ccde_sim.links.edges import read_edges
 from ccde_sim.links.matrices import Parsed
 from ccde_sim.links.replay import Recording
+from ccde_sim.links.rssi import half_point, rssi_heading, rssi_margins, to_rssi
 from ccde_sim.links.trace_times import check_times, seconds
 from ccde_sim.links.vocabulary import Reading
 
@@ -27,6 +28,8 @@ _ROUND_S = 10
 _SILENT_SHARE = 0.25
 # A replayed loss is a sum of steps, and is rounded so that a link that is gone loses exactly 1.
 _DECIMALS = 10
+# A link's RSSI on one channel: times in seconds and levels in dBm, in order of time.
+_Levels: TypeAlias = list[tuple[float, float]]
 
 
 class _Sample(NamedTuple):
@@ -37,6 +40,7 @@ class _Sample(NamedTuple):
     channel: str
     delivered: float
     stamp: str
+    rssi: float | None
 
 
 class _Round(NamedTuple):
@@ -61,7 +65,16 @@ def read_trace(header: dict[str, Any], text: str, channel: int | None, reading: 
     # Times tell which rounds a link missed. With none at all, the order of the rows does.
     if reading.absent and any(seconds(one.stamp) is not None for one in samples):
         check_times(sorted((one.line, one.stamp) for one in samples))
-    return _mean(header, samples, channel, reading)
+    parsed = _mean(header, samples, channel, reading)
+    half = _half_point(samples)
+    measured = _measured_rssi(samples, channel, reading)
+    if half is None or not measured:
+        return parsed
+    rssi = {
+        pair: fmean(fmean(level for _, level in rows) for rows in by_channel)
+        for pair, by_channel in measured.items()
+    }
+    return parsed._replace(margin_db=rssi_margins(rssi, half, parsed.users or ()))
 
 
 def replay_trace(
@@ -93,8 +106,49 @@ def replay_trace(
             delivery += step / len(channels)
             loss = min(1, max(0, round(1 - delivery, _DECIMALS)))
             changes.append((max(0, time_s - first_s), position[sender], position[receiver], loss))
+    margins = []
+    if (half := _half_point(samples)) is not None:
+        margins = [
+            (max(0, time_s - first_s), position[sender], position[receiver], round(level - half, 2))
+            for (sender, receiver), rows in _measured_rssi(samples, channel, reading).items()
+            for time_s, level in _latest_means(rows).items()
+        ]
     # The last round lasts as long as rounds usually do.
-    return Recording(len(users), last_s - first_s + usual_gap_s, changes).links(users)
+    return Recording(len(users), last_s - first_s + usual_gap_s, changes, margins).links(users)
+
+
+def _half_point(samples: list[_Sample]) -> float | None:
+    """The RSSI at which half the frames arrive. It is the radio's, so all channels count."""
+    rows = [(one.rssi, one.delivered) for one in samples if one.rssi is not None]
+    return half_point([rssi for rssi, _ in rows], [delivered for _, delivered in rows])
+
+
+def _measured_rssi(
+    samples: list[_Sample], channel: int | None, reading: Reading
+) -> dict[tuple[str, str], list[_Levels]]:
+    """By link, the RSSI on each of the channels that has any."""
+    channels = _channels(samples, channel)
+    rows: dict[tuple[str, str], dict[str, _Levels]] = defaultdict(lambda: defaultdict(list))
+    for one in samples:
+        for own in channels if one.channel == _ANY_CHANNEL else [one.channel]:
+            if one.rssi is not None and own in channels:
+                rows[one.sender, one.receiver][own].append((one.time_s, one.rssi))
+    measured = {pair: list(by_channel.values()) for pair, by_channel in rows.items()}
+    if reading.both_ways:
+        listed = {(one.sender, one.receiver) for one in samples}
+        measured |= {(b, a): measured[a, b] for a, b in measured if (b, a) not in listed}
+    return measured
+
+
+def _latest_means(by_channel: list[_Levels]) -> dict[float, float]:
+    """By time, the mean of the channels' latest RSSI. A channel's first holds from time −∞."""
+    latest = [rows[0][1] for rows in by_channel]
+    means = {-math.inf: fmean(latest)}
+    later = ((*row, place) for place, rows in enumerate(by_channel) for row in rows[1:])
+    for time_s, level, place in sorted(later):
+        latest[place] = level
+        means[time_s] = fmean(latest)
+    return means
 
 
 def _delivery_steps(
@@ -212,6 +266,7 @@ def _read_samples(lines: list[str]) -> list[_Sample]:
     if not {"src", "dst", "channel", "pdr"} <= set(headings):
         raise InputError("line 2 of a k7 trace must name the columns src, dst, channel and pdr")
     samples, skipped = [], 0
+    rssi_column = rssi_heading(headings)
     for line, cells in filled:
         row = dict(zip(headings, cells))
         if row.get("src") == "" or row.get("dst") == "":
@@ -222,7 +277,8 @@ def _read_samples(lines: list[str]) -> list[_Sample]:
         sender, receiver, channel = (_id(row.get(key, "")) for key in ("src", "dst", "channel"))
         stamp = row.get("datetime", "")
         time_s = seconds(stamp) or 0  # Rows with no time keep their order.
-        samples.append(_Sample(time_s, line, sender, receiver, channel, delivered, stamp))
+        rssi = to_rssi(row.get(rssi_column, ""))
+        samples.append(_Sample(time_s, line, sender, receiver, channel, delivered, stamp, rssi))
     if skipped:
         warn(f"{skipped} row(s) of the trace name no sender or no receiver, and were passed over")
     return samples

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ccde_sim.links.changing import ChangingLinks, read_only, sample_times, sampled_mean
-from ccde_sim.links.geometry import delivery_with, distances, draw_obstacles
+from ccde_sim.links.geometry import FADING_DB, delivery_at, distances, draw_obstacles, margins_at
 from ccde_sim.links.matrices import Parsed
 
 # Links are worked out anew whenever the users have walked this share of the range.
@@ -41,7 +41,7 @@ class Walk:
         self._obstacles = draw_obstacles(users, shadowing, rng)
         self._rng = np.random.default_rng(rng.integers(2**63))
         self._step = -1
-        self._loss = np.empty(0)
+        self._loss = self._margin_db = np.empty(0)
 
     def places(self, time_s: float) -> np.ndarray:
         """Each user's x and y at a time."""
@@ -52,19 +52,38 @@ class Walk:
         step = int(self._speed * time_s / stride)
         if step != self._step:
             apart = distances(self._places_after(step * stride))
-            loss = 1 - delivery_with(apart, self._reach, self._exponent, self._obstacles)
+            margin_db = margins_at(apart, self._reach, self._exponent, self._obstacles)
+            np.fill_diagonal(margin_db, -np.inf)
+            loss = 1 - delivery_at(margin_db)
             np.fill_diagonal(loss, 0)
-            self._step, self._loss = step, read_only(loss)
+            self._step, self._loss, self._margin_db = step, read_only(loss), read_only(margin_db)
         return self._loss
+
+    def margin_at(self, time_s: float) -> np.ndarray:
+        """The margins that give the losses at a time."""
+        self(time_s)
+        return self._margin_db
 
     def links(self) -> ChangingLinks:
         """The links of this walk, drawn at its starting places."""
         users = len(self._obstacles)
         count = min(_MOST_SAMPLES, max(_FEWEST_SAMPLES, _SAMPLED_LINKS // users**2))
-        mean = sampled_mean(self, sample_times(_SAMPLED_SIDES / self._speed, count))
-        parsed = Parsed(mean, None, "a model", self.places(0))
+        margin_db = np.zeros((users, users))
+
+        def sample(time_s: float) -> np.ndarray:
+            # One walk serves both means.
+            margin_db[:] += self.margin_at(time_s) / count
+            return self(time_s)
+
+        mean = sampled_mean(sample, sample_times(_SAMPLED_SIDES / self._speed, count))
+        parsed = Parsed(
+            mean, None, "a model", self.places(0), margin_db=margin_db, fading_db=FADING_DB
+        )
         # Any two users may come close, so any link may come to lose nothing.
-        return ChangingLinks(parsed, self, any_may_meet=True, best=np.zeros((users, users)))
+        best = np.zeros((users, users))
+        return ChangingLinks(
+            parsed, self, any_may_meet=True, best=best, margin_course=self.margin_at
+        )
 
     def _places_after(self, distance: float) -> np.ndarray:
         while self._walked[-1].min() <= distance:

@@ -40,7 +40,18 @@ def links_in(content: Mapping[str, Any], channel: int | None) -> Links:
     if "recording" in entry:
         return Recording(**entry["recording"]).links(entry["users"])
     loss = np.array(entry["loss"], float)
-    return Links(loss, entry["users"], entry.get("places"), values="loss", both_ways=False)
+    margin_db = None
+    if "margin_db" in entry:
+        margin_db = [[-np.inf if one is None else one for one in row] for row in entry["margin_db"]]
+    return Links(
+        loss,
+        entry["users"],
+        entry.get("places"),
+        values="loss",
+        both_ways=False,
+        margin_db=margin_db,
+        fading_db=entry.get("fading_db"),
+    )
 
 
 class Inputs:
@@ -81,12 +92,26 @@ class Inputs:
     def _path(self, name: str | Path) -> Path:
         return self._folder / Path(name).expanduser()
 
-    def _store(self, name: str, content: Any, identity: bytes | None = None) -> dict[str, str]:
-        """Add a content under the digest of itself or of `identity`, and return a reference."""
-        text = json.dumps(content)
-        digest = hashlib.sha256(identity or text.encode()).hexdigest()[:16]
-        self.contents[digest] = json.loads(text)
+    def _store(self, name: str, content: Any, identity: bytes) -> dict[str, str]:
+        """Add a content under the digest of `identity`, and return a reference."""
+        digest = _digest(identity)
+        self.contents[digest] = json.loads(json.dumps(content))
         return {"name": name, "input": digest}
+
+    def _store_content(self, name: str, content: Any, without_margins: Any) -> dict[str, str]:
+        """Add a content under the digest of all but its margins, if no other content has that.
+
+        So a file has the same draws and points in results that were stored without its margins.
+        """
+        text, identity = json.dumps(content), json.dumps(without_margins).encode()
+        other = self.contents.get(_digest(identity))
+        if other is not None and other != json.loads(text):
+            identity += text.encode()
+        return self._store(name, content, identity)
+
+    def _store_links(self, name: str, links: Links) -> dict[str, str]:
+        entry = _links_entry(links)
+        return self._store_content(name, {"all": entry}, {"all": _without_margins(entry)})
 
     def _links(self, value: Any, for_links: bool) -> Any:
         """A link model or a reference. Models and channels are `for_links` only, not for loss."""
@@ -106,12 +131,12 @@ class Inputs:
             options = known_keys(value, ("file", "channel", *FILE_KEYS))
             path = self._path(options.pop("file"))
             if "channel" in options or not for_links or not any(self._channels):
-                return self._store(path.name, {"all": _links_entry(load_links(path, **options))})
+                return self._store_links(path.name, load_links(path, **options))
             identity = read_bytes(path) + repr(sorted(options.items())).encode()
             return self._store(path.name, _by_channel(path, self._channels, options), identity)
         if not isinstance(value, str | Path):
             links = value if isinstance(value, ChangingLinks) else Links(value)
-            return self._store("table", {"all": _links_entry(links)})
+            return self._store_links("table", links)
         path = self._path(value)
         if not path.exists() and not path.suffix and for_links:
             choose(value, LINK_MODELS, "file or link model")
@@ -125,22 +150,24 @@ class Inputs:
         if isinstance(value, Mapping):
             options = known_keys(value, ("file", *_INSTANCE_OPTIONS))
             value = options.pop("file", None)
-        names, documents = [], []
+        names, instances = [], []
         for one in value if isinstance(value, list | tuple) else [value]:
             if isinstance(one, Source | Instance):
                 names.append("instance")
-                documents.append((one if isinstance(one, Instance) else Instance(one)).document())
+                instances.append(one if isinstance(one, Instance) else Instance(one))
                 continue
             if not isinstance(one, str | Path):
                 raise InputError(
                     f"instance must be a file, a folder, a pattern or a source, got {shown(one)}"
                 )
             names.append(Path(one).name)
-            documents += [load_instance(path, **options).document() for path in self.files(one)]
-        if not documents:
+            instances += [load_instance(path, **options) for path in self.files(one)]
+        if not instances:
             raise InputError("instance is empty; name at least one file")
         label = names[0] if len(names) == 1 else f"{names[0]}, ..."
-        return self._store(label, documents)
+        documents = [one.document() for one in instances]
+        without_margins = [one._document_without_margins() for one in instances]
+        return self._store_content(label, documents, without_margins)
 
     def files(self, name: str | Path) -> list[Path]:
         """The files of a name, folder or pattern, in natural order: day2 before day10."""
@@ -161,6 +188,18 @@ class Inputs:
                 f"no file matches {shown(str(path))}; paths start at the scenario's folder"
             )
         return sorted(files, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(20), str(file)))
+
+
+def _digest(identity: bytes) -> str:
+    return hashlib.sha256(identity).hexdigest()[:16]
+
+
+def _without_margins(entry: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: _without_margins(value) if key == "recording" else value
+        for key, value in entry.items()
+        if key not in ("margin_db", "fading_db", "margins")
+    }
 
 
 def _link_key(key: str, value: Any) -> Any:
@@ -193,4 +232,9 @@ def _links_entry(links: Links) -> dict[str, Any]:
         entry["places"] = links.places.tolist()
     if links.read_as == "positions":
         entry["read_as"] = links.read_as
+    if links.margin_db is not None:
+        # JSON has no infinity.
+        rows = links.margin_db.tolist()
+        entry["margin_db"] = [[None if one == -np.inf else one for one in row] for row in rows]
+        entry["fading_db"] = links.fading_db
     return entry

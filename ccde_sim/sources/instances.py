@@ -20,6 +20,7 @@ from ccde_sim.formats.writing import write_file
 from ccde_sim.links.channel import to_links
 from ccde_sim.links.files import FILE_KEYS, load_links
 from ccde_sim.links.links import Links
+from ccde_sim.links.margins import margin_table
 from ccde_sim.links.models import LINK_MODELS
 from ccde_sim.links.vocabulary import require_network_size
 from ccde_sim.sources.joint import JointSource
@@ -28,11 +29,12 @@ from ccde_sim.sources.packet import PacketSource
 from ccde_sim.sources.source import Source
 from ccde_sim.sources.tables import Layout, read_table
 
-# Format 2 added places, and the keys that say how to read links.
-FORMAT = 2
+# Format 2 added places, and the keys that say how to read links. Format 3 added margins.
+FORMAT = 3
 # What shows a text to be JSON or TOML, whatever the file is called.
 _DOCUMENT = re.compile(r"(?im)\A\s*\{|^[ \t]*(\[ *users *\]|users *=)")
 _COMMON_KEYS = ("format", "kind", "weights", "battery_j", "helpers", "caps", "links", "places")
+_MARGIN_KEYS = ("margin_db", "fading_db")
 # Each kind's class, and its keys: those that it needs, then those that it may have.
 _KINDS: dict[str, tuple[Any, tuple[str, ...], tuple[str, ...]]] = {
     "packet": (PacketSource, ("users",), ("packets",)),
@@ -77,6 +79,13 @@ class Instance:
 
     def document(self) -> dict[str, Any]:
         """The instance in the shape of its file, in the oldest format that can hold it."""
+        document = self._document_without_margins()
+        if self.links and (links := self.links.among(self.source.users)).margin_db is not None:
+            margins = margin_table(links.margin_db, links.users)
+            document |= {"format": 3, "margin_db": margins, "fading_db": links.fading_db}
+        return document
+
+    def _document_without_margins(self) -> dict[str, Any]:
         users = self.source.users
         document = {"format": 1, **_source_document(self.source)}
         if self.helpers:
@@ -188,7 +197,7 @@ def instance_from(document: dict[str, Any], folder: Path = Path()) -> Instance:
         raise InputError("this is a scenario, not an instance; run it with `ccde sweep`")
     kind = choose(normalized.get("kind", _implied_kind(normalized)), _KINDS, "kind")
     build, needed, optional = _KINDS[kind]
-    table = known_keys(document, (*needed, *optional, *_COMMON_KEYS))
+    table = known_keys(document, (*needed, *optional, *_COMMON_KEYS, *_MARGIN_KEYS))
     if absent := [key for key in needed if key not in table]:
         raise InputError(f"the key {absent[0]!r} is missing; `ccde examples` shows each kind")
     source = build(*(table[key] for key in needed), **{k: table[k] for k in optional if k in table})
@@ -208,6 +217,10 @@ def instance_from(document: dict[str, Any], folder: Path = Path()) -> Instance:
         if links is None:
             raise InputError("places only say where to draw the links; add links")
         links = Links(links, places=_places(table["places"], source.users))
+    if margins := {key: table[key] for key in _MARGIN_KEYS if key in table}:
+        if links is None:
+            raise InputError(f"{next(iter(margins))} says how strong the links are; add links")
+        links = Links(links, **margins)
     helpers = source.names(source.positions(table.get("helpers", ())))
     return Instance(source, weights, charges, helpers, source.caps(table.get("caps")), links)
 
