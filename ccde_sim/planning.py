@@ -4,7 +4,7 @@ from ccde_sim.allocation.allocation import Allocation
 from ccde_sim.coding.batches import BatchChoice, to_batch
 from ccde_sim.coding.plan import Plan
 from ccde_sim.coding.quantizing import SplitChoice, make_plan, to_split
-from ccde_sim.coding.splitting import MAX_SPLIT, Air
+from ccde_sim.coding.splitting import MAX_SPLIT, Packaging
 from ccde_sim.core import limits
 from ccde_sim.core.errors import InputError, shown
 from ccde_sim.core.exact import to_whole
@@ -72,13 +72,13 @@ def quantize(
     split = to_split(split)
     max_split = to_whole(max_split, "max_split", 1, limits.SPLIT)
     batch = to_batch(batch)
-    air = _to_air(region.source, packet_bytes, radio, field_bits)
-    return make_plan(allocation, split, max_split, batch, air)
+    packaging = _to_air(region.source, packet_bytes, radio, field_bits)
+    return make_plan(allocation, split, max_split, batch, packaging)
 
 
 def _to_air(
     source: Source, packet_bytes: int | None, radio: RadioChoice | None, field_bits: int | None
-) -> Air | None:
+) -> Packaging | None:
     """How this source's packets travel, or None if their size is not given."""
     if packet_bytes is None:
         if radio is not None or field_bits is not None:
@@ -87,7 +87,7 @@ def _to_air(
     if field_bits is None:
         order = getattr(source, "field", 2)  # A linear source is coded over its own field.
         field_bits = 8 if order == 2 else binary_degree(order) or 8
-    return Air(
+    return Packaging(
         to_whole(packet_bytes, "packet_bytes", 1, limits.PACKET_BYTES),
         to_whole(field_bits, "field_bits", 1, 16),
         None if radio is None else to_radio(radio),

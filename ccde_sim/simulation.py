@@ -14,7 +14,7 @@ from ccde_sim.coding.code import Code
 from ccde_sim.coding.coders import Batch
 from ccde_sim.coding.construction import build_code
 from ccde_sim.coding.plan import Plan
-from ccde_sim.coding.splitting import Air
+from ccde_sim.coding.splitting import Packaging
 from ccde_sim.core.errors import InputError, braces, shown, warn
 from ccde_sim.core.functions import name_of, open_parameters
 from ccde_sim.core.progress import silenced
@@ -101,7 +101,9 @@ def _send_code(description: Description, code: Code) -> Run:
     batches = [Batch(b.packets, len(b.generations), b.generations[0].split) for b in code.batches]
     exchange = description.exchange(batches, code)
     if not isinstance(description.rates, Allocation):  # This split was chosen for any packet size.
-        Air(options.packet_bytes, code.field_bits, exchange.radio).warn_if_padded(code.plan.split)
+        Packaging(options.packet_bytes, code.field_bits, exchange.radio).warn_if_padded(
+            code.plan.split
+        )
     outcome = SchemeRunner(exchange, start, setup.rng, has_plan=True).run()
     return Run(exchange, outcome, allocation.policy, code, allocation, setup.region)
 

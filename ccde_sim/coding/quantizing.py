@@ -10,7 +10,7 @@ from ccde_sim.allocation.network_region import paper_region
 from ccde_sim.allocation.region import RateRegion
 from ccde_sim.coding.batches import BatchChoice, batches_for, deal, make_totals_whole
 from ccde_sim.coding.plan import Plan, chunk_bounds
-from ccde_sim.coding.splitting import Air, Choice, choose_split
+from ccde_sim.coding.splitting import Packaging, Choice, choose_split
 from ccde_sim.core import limits
 from ccde_sim.core.errors import InputError, normalize_name, shown
 from ccde_sim.core.exact import as_integers, to_whole
@@ -36,17 +36,21 @@ def to_split(value: object) -> SplitChoice:
 
 
 def make_plan(
-    allocation: Allocation, split: SplitChoice, max_split: int, batch: BatchChoice, air: Air | None
+    allocation: Allocation,
+    split: SplitChoice,
+    max_split: int,
+    batch: BatchChoice,
+    packaging: Packaging | None,
 ) -> Plan:
     """What `quantize` returns, for arguments that have been checked."""
     region = allocation.region
     auto_split = split == "auto"
-    if air and auto_split:
-        choice = choose_split(allocation, max_split, air)
+    if packaging and auto_split:
+        choice = choose_split(allocation, max_split, packaging)
     else:
         choice = _by_rates_alone(allocation, split, max_split)
-        if air:
-            air.warn_if_padded(choice.split)
+        if packaging:
+            packaging.warn_if_padded(choice.split)
     whole = _unbatched(allocation, *choice)
     count = batches_for(region.source, batch)
     while count > 1:

@@ -29,7 +29,7 @@ class Framing(Protocol):
 
 
 @dataclass(frozen=True)
-class Air:
+class Packaging:
     """How packets travel: their size, the bits of a symbol, and the radio if it is known."""
 
     packet_bytes: int
@@ -70,7 +70,7 @@ class Choice(NamedTuple):
     total: int
 
 
-def choose_split(allocation: Allocation, max_split: int, air: Air) -> Choice:
+def choose_split(allocation: Allocation, max_split: int, packaging: Packaging) -> Choice:
     """The exact split if it costs next to nothing, and otherwise the cheapest that fits.
 
     A split's cost is what padding and rounding add to the total, as a share, plus the most that
@@ -78,7 +78,7 @@ def choose_split(allocation: Allocation, max_split: int, air: Air) -> Choice:
     """
     numerators, denominator = as_integers(allocation.rates)
     sum_rate = Fraction(allocation.region.sum_rate)
-    paddings = _paddings(air, max_split)
+    paddings = _paddings(packaging, max_split)
     finest = _finest_generation(allocation)
     if not sum_rate or (paddings.get(denominator, 1) <= _SLIGHT and sum_rate.denominator <= finest):
         return Choice(denominator, int(sum_rate * denominator))
@@ -101,21 +101,21 @@ def choose_split(allocation: Allocation, max_split: int, air: Air) -> Choice:
         if cost < least_cost:
             best, least_cost = Choice(split, total), cost
     if max(paddings) <= 2 and max_split >= MAX_SPLIT and rounding(best.split) > 2 * _SLIGHT:
-        _warn_of_coarseness(air, max_split)
+        _warn_of_coarseness(packaging, max_split)
     return best
 
 
 @lru_cache(maxsize=64)
-def _paddings(air: Air, max_split: int) -> dict[int, float]:
+def _paddings(packaging: Packaging, max_split: int) -> dict[int, float]:
     """For each split that fits, the share by which it lengthens a whole packet.
 
     A repair also carries a seed. Where the largest would then take another frame, that counts
     as a little more padding, so such a split is chosen only for want of another fine one.
     """
     paddings = {}
-    for split in filter(air.fits, range(1, max_split + 1)):
-        share = air.padded_bytes(split) / air.padded_bytes(1) - 1
-        paddings[split] = share if air.fits(split, SEED_BYTES) else share + _SLIGHT
+    for split in filter(packaging.fits, range(1, max_split + 1)):
+        share = packaging.padded_bytes(split) / packaging.padded_bytes(1) - 1
+        paddings[split] = share if packaging.fits(split, SEED_BYTES) else share + _SLIGHT
     return paddings
 
 
@@ -144,12 +144,12 @@ def _total(sum_rate: Fraction, split: int, finest: int) -> int:
     return min(totals, key=lambda total: max(finest, split // math.gcd(total, split)))
 
 
-def _warn_of_coarseness(air: Air, max_split: int) -> None:
+def _warn_of_coarseness(packaging: Packaging, max_split: int) -> None:
     """Warn that a packet size, such as a prime, allows no fine split up to `max_split`."""
-    finer = range(max_split + 1, min(air.packet_bytes + 1, limits.SPLIT) + 1)
-    if split := next(filter(air.fits, finer), None):
+    finer = range(max_split + 1, min(packaging.packet_bytes + 1, limits.SPLIT) + 1)
+    if split := next(filter(packaging.fits, finer), None):
         warn(
             f"rates are rounded to halves or whole packets, since finer splits up to {max_split} "
-            f"would pad packets of {air.packet_bytes:,} B; set max_split = {split}, or change "
+            f"would pad packets of {packaging.packet_bytes:,} B; set max_split = {split}, or change "
             "packet_bytes"
         )

@@ -12,9 +12,10 @@ from ccde_sim.core.exact import NumberLike, is_list, to_probability
 from ccde_sim.core.seeds import Seed
 from ccde_sim.links.bursts import GilbertElliott, correlations
 from ccde_sim.links.changing import links_of_function
+from ccde_sim.links.conflicts import harmful_pairs
 from ccde_sim.links.files import load_links
+from ccde_sim.links.geometry import FADING_DB, guessed_margins
 from ccde_sim.links.links import Links, is_function
-from ccde_sim.links.signal import GUESSED_FADING_DB, guessed_margins, harmful_pairs
 from ccde_sim.links.models import LINK_MODELS, LinkModel, random_links
 
 # Matrices, DataFrames, dicts, edge lists and graphs have only this in common: they are iterable.
@@ -105,7 +106,7 @@ class Channel:
         self.loss = self._present_loss = combined(link_loss, extra_loss)
         self._conflicts: np.ndarray | None = None
         self._margin_db = None if links is None else links.margin_db
-        self.fading_db = GUESSED_FADING_DB
+        self.fading_db = FADING_DB
         if links is not None and links.margin_db is not None:
             self.fading_db = links.fading_db
         self._protection_db: float | None = None

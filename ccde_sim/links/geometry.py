@@ -29,6 +29,8 @@ _TRANSITION_DB = 2.0
 FADING_DB = 3.5
 # A link that delivers less than this is no link.
 _LEAST_DELIVERY = 0.01
+# A link that loses nothing could have any margin. It is taken to have 18 dB.
+_BEST_GUESSED_DELIVERY = 0.9999
 
 
 def default_range(users: int) -> float:
@@ -58,6 +60,14 @@ def delivery_at(margin_db: np.ndarray) -> np.ndarray:
     delivery = np.round((1 + np.tanh(margin_db / (2 * _TRANSITION_DB))) / 2, 4)
     delivery[delivery < _LEAST_DELIVERY] = 0
     return delivery
+
+
+def guessed_margins(loss: np.ndarray) -> np.ndarray:
+    """The margins at which this model has these losses. No link means no signal."""
+    delivery = np.minimum(1 - loss, _BEST_GUESSED_DELIVERY)
+    np.fill_diagonal(delivery, 0)
+    with np.errstate(divide="ignore"):
+        return _TRANSITION_DB * np.log(delivery / (1 - delivery))
 
 
 def position_columns(headings: Sequence[object]) -> list[int] | None:

@@ -14,7 +14,7 @@ from ccde_sim.core.progress import Progress
 from ccde_sim.simulator.for_protocols.device import Device, Share
 from ccde_sim.simulator.for_protocols.station import Station, deliver
 from ccde_sim.simulator.for_protocols.wire import Wire
-from ccde_sim.simulator.medium.access import Access, Slotted, access_class
+from ccde_sim.simulator.medium.access import Slotted, access_class
 from ccde_sim.simulator.medium.clock import Steps, UserProcess, last_user, raised_in_event
 from ccde_sim.simulator.medium.medium import Medium
 from ccde_sim.simulator.setup.ending import Ending, Outcome, is_over

@@ -51,7 +51,9 @@ class SchemeRunner:
         self._start = start
         self._rng = rng
         self._has_plan = has_plan
-        random = Random(int(rng.spawn(1)[0].integers(2**63))) if exchange.capture else _UNUSED_RANDOM
+        random = (
+            Random(int(rng.spawn(1)[0].integers(2**63))) if exchange.capture else _UNUSED_RANDOM
+        )
         self._medium = Medium(exchange, Access, random)
         self._ending = Ending(exchange, self._medium.alive)
         self._progress = Progress("simulating")

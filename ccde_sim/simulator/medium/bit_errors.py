@@ -1,4 +1,4 @@
-"""The logarithm of the chance that a bit survives, by the ratio of signal to interference and noise."""
+"""The logarithm of a bit's chance to survive, by the ratio of signal to interference and noise."""
 
 import math
 

@@ -11,11 +11,11 @@ from simpy.events import URGENT
 
 from ccde_sim.core.exact import to_ns
 from ccde_sim.simulator.medium.access import Access
+from ccde_sim.simulator.medium.air import Air, FirstCaptureAir, NoCaptureAir
 from ccde_sim.simulator.medium.clock import Alarm, Clock
 from ccde_sim.simulator.medium.duty import duty_rule
 from ccde_sim.simulator.medium.message import Message
 from ccde_sim.simulator.medium.node import Node
-from ccde_sim.simulator.medium.air import Air, FirstCaptureAir, NoCaptureAir
 from ccde_sim.simulator.medium.radio import Radio
 from ccde_sim.simulator.medium.signal_air import LockingAir, StrongestAir
 from ccde_sim.simulator.medium.transmission import Pause, Transmission
@@ -37,9 +37,7 @@ class Medium:
             chunks that each of them gained, if any.
     """
 
-    def __init__(
-        self, exchange: Exchange, access: type[Access], random: Random
-    ) -> None:
+    def __init__(self, exchange: Exchange, access: type[Access], random: Random) -> None:
         options = exchange.settings.options
         self.clock = clock = Clock()
         self.log = exchange.log

@@ -28,6 +28,8 @@ from ccde_sim.simulator.medium.radio_presets import DEFAULT_FIGURES, PRESETS
 # A radio's states, as positions in `Radio.watts`.
 TRANSMIT, RECEIVE, WAIT, SLEEP, WAKE = range(5)
 _MOST_DB = 200
+# A receiver can lock on to a frame whose bits it will then get wrong.
+_LEAST_PROTECTION_DB = 4
 # What radios on one medium must share.
 _SHARED_FIGURES = (
     "bit_rate",
@@ -168,9 +170,8 @@ class Radio:
     @property
     def protection_db(self) -> float:
         """By how much a frame must be stronger than another, to be likely to survive it."""
-        if self.modulation:
-            return max(0.0, self.figure("lock_sinr_db"))
-        return self.figure("capture_db")
+        needed_db = self.figure("lock_sinr_db" if self.modulation else "capture_db")
+        return max(_LEAST_PROTECTION_DB, needed_db)
 
     def _check_symbols(self, symbol_bits: int) -> None:
         """Refuse a bit rate that the symbols contradict, since they alone set the airtime."""

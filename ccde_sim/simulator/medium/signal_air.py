@@ -114,7 +114,9 @@ class LockingAir(SignalAir):
         noise_dbm = radio.figure("noise_dbm")
         self._half_db = radio.figure("half_dbm") - noise_dbm
         self._faintest_db = -self._half_db - _NEGLIGIBLE_DB - 2 * channel.fading_db
-        self._lock_power = 0 if radio.lock_dbm is None else _ratio(radio.figure("lock_dbm") - noise_dbm)
+        self._lock_power = (
+            0 if radio.lock_dbm is None else _ratio(radio.figure("lock_dbm") - noise_dbm)
+        )
         self._lock_sinr = _ratio(radio.figure("lock_sinr_db"))
         self._busy_power = _ratio(radio.figure("busy_dbm") - noise_dbm)
         self._bit_survival = LOG_SURVIVAL[str(radio.modulation)]

@@ -114,7 +114,9 @@ class Setup:
             require_reach(source, self.links, settings.wants, np.ones_like(settings.wants))
         file = self._file(int(source.total_entropy))
         split = code.plan.split if code else 1
-        exchange = Exchange(source, field, file, batches, split, settings, self.channel, allows_shortcut, capture)
+        exchange = Exchange(
+            source, field, file, batches, split, settings, self.channel, allows_shortcut, capture
+        )
         if needs_more_charge(exchange, allocation):
             warn_of_default_charge(exchange)
         return exchange
