@@ -72,11 +72,11 @@ def quantize(
     split = to_split(split)
     max_split = to_whole(max_split, "max_split", 1, limits.SPLIT)
     batch = to_batch(batch)
-    packaging = _to_air(region.source, packet_bytes, radio, field_bits)
+    packaging = _to_packaging(region.source, packet_bytes, radio, field_bits)
     return make_plan(allocation, split, max_split, batch, packaging)
 
 
-def _to_air(
+def _to_packaging(
     source: Source, packet_bytes: int | None, radio: RadioChoice | None, field_bits: int | None
 ) -> Packaging | None:
     """How this source's packets travel, or None if their size is not given."""

@@ -10,7 +10,7 @@ from ccde_sim.allocation.network_region import paper_region
 from ccde_sim.allocation.region import RateRegion
 from ccde_sim.coding.batches import BatchChoice, batches_for, deal, make_totals_whole
 from ccde_sim.coding.plan import Plan, chunk_bounds
-from ccde_sim.coding.splitting import Packaging, Choice, choose_split
+from ccde_sim.coding.splitting import Choice, Packaging, choose_split
 from ccde_sim.core import limits
 from ccde_sim.core.errors import InputError, normalize_name, shown
 from ccde_sim.core.exact import as_integers, to_whole

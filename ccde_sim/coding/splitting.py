@@ -150,6 +150,6 @@ def _warn_of_coarseness(packaging: Packaging, max_split: int) -> None:
     if split := next(filter(packaging.fits, finer), None):
         warn(
             f"rates are rounded to halves or whole packets, since finer splits up to {max_split} "
-            f"would pad packets of {packaging.packet_bytes:,} B; set max_split = {split}, or change "
-            "packet_bytes"
+            f"would pad packets of {packaging.packet_bytes:,} B; set max_split = {split}, "
+            "or change packet_bytes"
         )
