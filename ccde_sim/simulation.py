@@ -14,7 +14,7 @@ from ccde_sim.coding.code import Code
 from ccde_sim.coding.coders import Batch
 from ccde_sim.coding.construction import build_code
 from ccde_sim.coding.plan import Plan
-from ccde_sim.coding.splitting import Air
+from ccde_sim.coding.splitting import Packaging
 from ccde_sim.core.errors import InputError, braces, shown, warn
 from ccde_sim.core.functions import name_of, open_parameters
 from ccde_sim.core.progress import silenced
@@ -99,9 +99,11 @@ def _send_code(description: Description, code: Code) -> Run:
     weights = None if options.weights is None else setup.source.weights(options.weights)
     start = partial(planned, rng=setup.rng, code=code, repair=options.repair, weights=weights)
     batches = [Batch(b.packets, len(b.generations), b.generations[0].split) for b in code.batches]
-    exchange = setup.exchange(batches, allocation, code, description.allows_shortcut)
+    exchange = description.exchange(batches, code)
     if not isinstance(description.rates, Allocation):  # This split was chosen for any packet size.
-        Air(options.packet_bytes, code.field_bits, exchange.radio).warn_if_padded(code.plan.split)
+        Packaging(options.packet_bytes, code.field_bits, exchange.radio).warn_if_padded(
+            code.plan.split
+        )
     outcome = SchemeRunner(exchange, start, setup.rng, has_plan=True).run()
     return Run(exchange, outcome, allocation.policy, code, allocation, setup.region)
 
@@ -117,7 +119,7 @@ def _run_scheme(description: Description) -> Run:
         scheme, name = partial(scheme, follow=allocation), allocation.policy
     in_one_batch = size == "auto" and not takes_batches(scheme)
     batches = list(map(Batch, whole_or_dealt(setup.source, "none" if in_one_batch else size)))
-    exchange = setup.exchange(batches, allocation, None, description.allows_shortcut)
+    exchange = description.exchange(batches)
     start = partial(_start, scheme, "scheme", rng=setup.rng)
     outcome = SchemeRunner(exchange, start, setup.rng, has_plan=False).run()
     return Run(exchange, outcome, name, None, allocation, setup.region)
@@ -130,7 +132,7 @@ def _run_protocol(description: Description) -> Run:
     protocol = to_protocol(description.rule)
     name, parameters = name_of(protocol), open_parameters(protocol)
     batches = list(map(Batch, in_file_order(setup.source, options.batch)))
-    exchange = setup.exchange(batches, allocation, None, quick=False)
+    exchange = description.exchange(batches)
     if "pace" in parameters and (OPTIONS["pace"].is_set(options.pace) or parameters["pace"] is ...):
         protocol = partial(protocol, pace=float(options.pace))
     rates = [float(rate) for rate in allocation.rates] if allocation else None

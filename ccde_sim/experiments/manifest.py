@@ -12,7 +12,8 @@ from ccde_sim.formats.writing import write_file
 from ccde_sim.scenario.file import from_document
 from ccde_sim.scenario.fingerprints import Absent
 from ccde_sim.scenario.inputs import is_reference
-from ccde_sim.scenario.scenario import REVISION, Scenario
+from ccde_sim.scenario.keys import KEYS
+from ccde_sim.scenario.scenario import DEFAULTS_BEFORE_4, REVISION, Scenario
 
 FORMAT = 2
 NAME = "manifest.json"
@@ -140,5 +141,7 @@ def _values(scenario: Scenario, lenient: bool) -> dict[str, dict[str, str]]:
                 continue
             if lenient:  # Presets have been corrected since, and floats have lost their noise.
                 value = value.get("name") if isinstance(value, dict) else stored_or_text(value, key)
+                if key in DEFAULTS_BEFORE_4 and value == DEFAULTS_BEFORE_4[key]:
+                    value = KEYS[key].default
             values.setdefault(key, {})[str(value)] = str(value)
     return values

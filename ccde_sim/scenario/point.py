@@ -56,12 +56,14 @@ class Point:
     """`values` has every key as it is stored, and `labels` the swept ones as tables show them.
 
     `own_keys` are the parameters of users' policies, and `inputs` the files' contents.
+    `former_defaults` are those that differed when its rows were stored.
     """
 
     values: Mapping[str, Any]
     labels: Mapping[str, Any]
     own_keys: frozenset[str] = frozenset()
     inputs: Mapping[str, Any] = field(default_factory=dict)
+    former_defaults: Mapping[str, Any] = field(default_factory=dict)
 
     def __getitem__(self, key: str) -> Any:
         return self.values[key]
@@ -107,6 +109,7 @@ class Point:
         """The same for the same values, whichever of them are swept."""
         rest = {key: self[key] for key in KEYS if KEYS[key].table != "source"}
         rest = {key: value for key, value in rest.items() if key not in self.own_keys}
+        rest |= {k: KEYS[k].default for k, v in self.former_defaults.items() if rest.get(k) == v}
         own = {f"allocation.{key}": self[key] for key in self.own_keys if key in self.values}
         return digest(rest | own | {"source": self.source_identity})
 

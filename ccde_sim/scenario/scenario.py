@@ -23,6 +23,8 @@ from ccde_sim.sources.instances import instance_from
 FORMAT = 1
 # Raised whenever a correction to the model changes what some trial gives. A new metric does not.
 REVISION = 4
+# The defaults that changed with revision 4. Stored rows are found by the defaults of their time.
+DEFAULTS_BEFORE_4 = {"capture": "none"}
 TOP_KEYS = ("name", "description", "seed", "trials", "policies", "simulate", "lifetime")
 
 # Up to this many users, Shapley values are exact by default. Coded sources cost a rank a subset.
@@ -132,12 +134,14 @@ class Scenario:
             math.prod(lengths), limits.GRID_POINTS, "grid points", "shorten the lists under [sweep]"
         )
         shown = {key: _labels(values) for key, values in self.grid.items()}
+        former_defaults = DEFAULTS_BEFORE_4 if self.revision < 4 else {}
         points = []
         for steps in product(*map(range, lengths)):
             at = {key: step for keys, step in zip(self.axes, steps) for key in keys}
             values = {**self.settings, **{key: self.grid[key][step] for key, step in at.items()}}
             labels = {key: shown[key][step] for key, step in at.items()}
-            points.append(Point(self._completed(values), labels, self.own_keys, self.inputs))
+            values = self._completed(values)
+            points.append(Point(values, labels, self.own_keys, self.inputs, former_defaults))
         return points
 
     def _completed(self, values: dict[str, Any]) -> dict[str, Any]:
