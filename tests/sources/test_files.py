@@ -163,7 +163,7 @@ def test_a_guess_is_never_silent(load):
         ("[users]\nA = [1]\nB = [2]\n[weights]\nA = 1", "no value for user 'B'"),
         ("[users]\nA = [1]\nB = [2]\n[weights]\nA = 1\nB = nan", "finite number"),
         ("[users]\nA = [1]\nB = [2]\n[weights]\nA = 1\nB = 1e999999999", "out of range"),
-        ("format = 3\n[users]\nA = [1]\nB = [2]", "upgrade"),
+        ("format = 4\n[users]\nA = [1]\nB = [2]", "upgrade"),
         ("field = 6\n[users]\nA = [[1]]\nB = [[1]]", "prime power"),
         (saved(lambda file: np.save(file, np.array([{}]), allow_pickle=True)), "pickled"),
         (saved(lambda file: np.save(file, PAPER))[:-9], "not a readable .npy"),
