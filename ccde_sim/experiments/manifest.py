@@ -89,6 +89,9 @@ def require_same_study(
     """Refuse a scenario whose rows could be mixed up with the folder's."""
     found = list(_differences(old, new))
     if old.revision == new.revision:
+        # An input's digest leaves out its margins, so that they change no draw.
+        if any(old.inputs.get(name, one) != one for name, one in new.inputs.items()):
+            found.append("the margins of the links have changed")
         before = marks_in(manifest)
         for name, mark in marks.items():
             replaces_built_in = name in old.policies and name not in before

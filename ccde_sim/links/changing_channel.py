@@ -69,8 +69,9 @@ class ChangingChannel(Channel):
     def margin_db(self) -> np.ndarray:
         """Each link's margin now."""
         self._catch_up()
-        known = self._links.margin_at(self._time_s)
-        return super().margin_db if known is None else known
+        if (known_db := self._links.margin_at(self._time_s)) is not self._known_db:
+            self._known_db, self._margin_db = known_db, None
+        return super().margin_db
 
     @property
     def conflicts(self) -> np.ndarray:

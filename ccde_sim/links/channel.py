@@ -105,7 +105,8 @@ class Channel:
         link_loss = np.zeros((users, users)) if links is None else links.loss
         self.loss = self._present_loss = combined(link_loss, extra_loss)
         self._conflicts: np.ndarray | None = None
-        self._margin_db = None if links is None else links.margin_db
+        self._known_db = None if links is None else links.margin_db
+        self._margin_db: np.ndarray | None = None
         self.fading_db = FADING_DB
         if links is not None and links.margin_db is not None:
             self.fading_db = links.fading_db
@@ -161,9 +162,12 @@ class Channel:
 
     @property
     def margin_db(self) -> np.ndarray:
-        """Each link's margin now. If the links have none, it is guessed from the losses."""
+        """Each link's margin now. Where a link has none, it is guessed from the loss."""
         if self._margin_db is None:
-            self._margin_db = guessed_margins(self._present_loss)
+            guessed_db, known_db = guessed_margins(self._present_loss), self._known_db
+            if known_db is not None:
+                guessed_db = np.where(known_db > -np.inf, known_db, guessed_db)
+            self._margin_db = guessed_db
         return self._margin_db
 
     def use_signal_strength(self, protection_db: float) -> None:
