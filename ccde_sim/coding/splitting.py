@@ -1,7 +1,7 @@
 """Choosing a split by what it puts on the air, and by the generations that must be decoded."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple, Protocol
@@ -34,7 +34,7 @@ class Packaging:
 
     packet_bytes: int
     field_bits: int
-    radio: Framing | None
+    radio: Framing | None = field(hash=False)  # Its many figures are slow to hash.
 
     def padded_bytes(self, split: int) -> int:
         """The size of a packet's worth of chunks."""
@@ -93,6 +93,7 @@ def choose_split(allocation: Allocation, max_split: int, packaging: Packaging) -
     for split, padding in paddings.items():
         # Policies are compared at equal traffic, so the exact total is worth a slight cost.
         misses_total = split % bottom != 0 or bottom > finest
+        # Padding counts twice, since it adds to both the total and the largest load.
         cost = 2 * padding + _SLIGHT * misses_total
         if cost >= least_cost:
             continue

@@ -25,10 +25,20 @@ def warn_of_default_charge(exchange: "Exchange") -> None:
 
 
 def needs_more_charge(exchange: "Exchange", allocation: Allocation | None) -> bool:
-    """Whether a low estimate of some user's energy passes its charge.
+    """Whether a low estimate of some user's energy passes its charge."""
+    charges = exchange.settings.charges
+    if exchange.channel.perfect and min(exchange.duty_cycles) == 1:
+        # This bound is quicker than the estimate, and settles most runs.
+        packets = len(exchange.file)
+        messages = packets + (float(allocation.sum_rate) if allocation else packets)
+        most_power = max(max(radio.joules_per_ns) for radio in exchange.settings.radios)
+        if messages * exchange.message_ns * most_power <= min(charges.tolist()):
+            return False
+    return bool((_least_joules(exchange, allocation) > charges).any())
 
-    It leaves out labels, notes, relaying and collisions.
-    """
+
+def _least_joules(exchange: "Exchange", allocation: Allocation | None) -> np.ndarray:
+    """By user: an estimate that leaves out labels, notes, relaying and collisions."""
     settings, source, channel = exchange.settings, exchange.source, exchange.channel
     held = np.array(source.user_entropies, float)
     lacking = (len(exchange.file) - held) * settings.wants
@@ -48,4 +58,4 @@ def needs_more_charge(exchange: "Exchange", allocation: Allocation | None) -> bo
     power = np.array([radio.joules_per_ns for radio in settings.radios]).T
     resting = power[SLEEP if settings.options.listen == "needed" else WAIT]
     joules = (loads * power[TRANSMIT] + lacking * power[RECEIVE]) * air_ns
-    return bool((joules + np.maximum(0, resting_ns) * resting > settings.charges).any())
+    return joules + np.maximum(0, resting_ns) * resting

@@ -81,7 +81,7 @@ class Ending:
         """The outcome, once all batches are closed. `if_unfinished` is for a run with hope left."""
         exchange = self._exchange
         staying = self._wants & ~exchange.left
-        lacks = np.any([record.rank_deficit.any(axis=0) for record in exchange.records], axis=0)
+        lacks = np.concatenate([one.rank_deficit for one in exchange.records]).sum(axis=0) > 0
         if (short := staying & lacks).any():
             if self._cut_off[short].any():
                 return "dead-link"
