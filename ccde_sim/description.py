@@ -87,7 +87,8 @@ class Description:
 
     def exchange(self, batches: list["Batch"], code: "Code | None" = None) -> "Exchange":
         """The exchange of these batches, ready to start."""
-        if self.options.capture == "signal" != self.setup.capture and self.holds("overlaps"):
+        lacks_figures = self.options.capture == "signal" and self.setup.capture != "signal"
+        if lacks_figures and self.holds("overlaps"):
             warn(
                 'capture = "signal" needs a receiver\'s figures, the same for all radios, so all '
                 "frames that overlap are lost; use wifi, cc2420 or LoRa, or give the figures"

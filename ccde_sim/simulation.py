@@ -101,9 +101,8 @@ def _send_code(description: Description, code: Code) -> Run:
     batches = [Batch(b.packets, len(b.generations), b.generations[0].split) for b in code.batches]
     exchange = description.exchange(batches, code)
     if not isinstance(description.rates, Allocation):  # This split was chosen for any packet size.
-        Packaging(options.packet_bytes, code.field_bits, exchange.radio).warn_if_padded(
-            code.plan.split
-        )
+        packaging = Packaging(options.packet_bytes, code.field_bits, exchange.radio)
+        packaging.warn_if_padded(code.plan.split)
     outcome = SchemeRunner(exchange, start, setup.rng, has_plan=True).run()
     return Run(exchange, outcome, allocation.policy, code, allocation, setup.region)
 

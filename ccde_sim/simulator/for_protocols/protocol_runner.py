@@ -81,7 +81,7 @@ class ProtocolRunner:
         self._gain_ns = self._messages_at_gain = 0
         largest = max(rates) if rates else 0
         stations: list[Station] = []
-        self._given_shares = stations if rates else []
+        self._stations_with_shares = stations if rates else []
         medium.on_delivery = partial(deliver, stations)
         for user, own_rng in enumerate(rng.spawn(len(medium.nodes))):
             station = Station(user, exchange, medium, self._coders, wire, random, self._on_gain)
@@ -141,7 +141,7 @@ class ProtocolRunner:
 
     def _warn_of_unread_shares(self) -> None:
         """Warn if data was sent with no regard to the rates that were given."""
-        read = [station.has_read_share for station in self._given_shares]
+        read = [station.has_read_share for station in self._stations_with_shares]
         if read and not any(read) and any(self._exchange.log.sent_chunks):
             warn(
                 f"the protocol {self._name} never read me.share, so the policy's rates had no "
@@ -169,7 +169,7 @@ class ProtocolRunner:
                     return "decoded"
                 if until_decoded and self._may_be_stuck:
                     self._may_be_stuck = False
-                    if self._is_over():
+                    if is_over(map(self._ending.needs, self._coders)):
                         clock.finish_frames()
                         return "stuck"
                 if clock.is_quiet():
@@ -185,9 +185,6 @@ class ProtocolRunner:
                 return "stuck"
             if watchdog.sees_no_progress(self._messages_at_gain) and not limited:
                 return "no-progress"
-
-    def _is_over(self) -> bool:
-        return is_over(map(self._ending.needs, self._coders))
 
 
 def _is_the_protocols(error: BaseException) -> bool:

@@ -128,17 +128,18 @@ class SchemeRunner:
         exchange, ending = self._exchange, self._ending
         if not self._is_troubled():
             return False
-        # A round that completes all users is sent to its end, as it would be with no trouble.
-        deficits = [record.rank_deficit for record in exchange.records]
-        deficits.append(coders.decoders.rank_deficit)
         if (state := (number, self._medium.deaths)) not in self._later:
             later = exchange.batches[number + 1 :]
             self._later = {state: [ending.needs(exchange.coders(batch)) for batch in later]}
         later_needs = self._later[state]
+        # A round that completes all users is sent to its end, as it would be with no trouble.
+        deficits = [record.rank_deficit for record in exchange.records]
+        deficits.append(coders.decoders.rank_deficit)
         wants = exchange.settings.wants
         if not (later_needs or any(deficit[:, wants].any() for deficit in deficits)):
             return False
-        return is_over([Needs(self._stuck, self._stuck), ending.needs(coders), *later_needs])
+        earlier_needs = Needs(lacks=self._stuck, stuck=self._stuck)
+        return is_over([earlier_needs, ending.needs(coders), *later_needs])
 
     def _rounds(self, net: Net, coders: Coders) -> Steps:
         """The SimPy process of one batch."""
