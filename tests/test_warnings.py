@@ -121,8 +121,6 @@ def used_outside_the_run(policy, options):
         by_sweep.add("know_links")
         if is_baseline or policy in RATE_POLICIES:
             by_policy.add("know_links")
-    elif "links" in options and policy in SCHEMES:  # Its rates are reported only without links.
-        by_sweep.add("know_links")
     return {"python": set(), "sweep": by_sweep, "command": by_policy}
 
 

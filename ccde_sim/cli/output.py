@@ -65,6 +65,9 @@ def print_run(run: "Run") -> None:
     if columns["compute_j"].any():
         energies.append("compute_j")
     table = {key: list(columns[key]) for key in keys}
+    # A message that was cut short counts in part.
+    for key in table.keys() & {"chunks_sent", "repair_chunks_sent", "over_cap"}:
+        table[key] = [f"{round(amount, 3):.12g}" for amount in table[key]]
     table |= {key: [f"{joules:.3g}" for joules in columns[key]] for key in [*energies, "energy_j"]}
     # A run takes only the last digits off a full battery.
     table["battery_left_j"] = [f"{joules:.9g}" for joules in columns["battery_left_j"]]

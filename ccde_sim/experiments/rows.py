@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from ccde_sim.allocation.allocation import Allocation
+from ccde_sim.allocation.network_region import simplest
 from ccde_sim.core.errors import InputError, shown
 from ccde_sim.core.exact import number_text
 from ccde_sim.experiments.trial import Step, Trial
@@ -108,7 +109,9 @@ def _by_user(step: Step, allocation: Allocation | None) -> dict[str, Any]:
 def _as_sent(step: Step) -> Allocation | None:
     """A scheme has no plan, but on a lossless broadcast what it sent is a vector of the region."""
     run, region = step.run, step.region
-    if not (run and run.omniscient and run.lossless and region and not region.averaged):
+    if not (run and run.omniscient and run.lossless and region):
+        return None
+    if (region := simplest(region)).averaged:
         return None
     rates = tuple(map(Fraction, run.totals["sent"].tolist()))
     return Allocation(region.with_sum_rate(sum(rates)), rates, run.name, check=False)

@@ -59,20 +59,16 @@ def _planned(allocation: Allocation) -> Senders:
 
 def _sent(run: "Run") -> Senders:
     """The links are those that the run met, with any `loss` on top."""
-    users, channel, settings = run.source.users, run._exchange.channel, run._exchange.settings
-    given = settings.options.links
-    if given is None and run._region:
-        given = run._region.links
-    places = given.among(users).places if isinstance(given, Links) else None
+    users, links = run.source.users, run.links
     return Senders(
         run.name,
         policy_name(run.allocation) if run.allocation else display_name(run.name),
         users,
-        ~settings.wants,
-        Links(channel.loss, users, places, values="loss"),
+        run.columns["helper"],
+        Links(run.loss, users, links.places if links else None, values="loss"),
         run.totals["sent"],
         "packets",
         "load",
         "traffic",
-        ("The links change; their means are drawn.",) if channel.changes else (),
+        ("The links change; their means are drawn.",) if links and links.changes else (),
     )

@@ -82,8 +82,6 @@ def _described_run(scenario: Scenario, point: Point, name: str, instance: Instan
         presumed |= _OF_LINKS
     elif instance.links and not instance.links.perfect:
         presumed |= {"known links"}  # The metric min_sum_rate is that of the known links.
-    elif instance.links and run.rates is None:
-        presumed |= {"known links"}  # Whether the rates of a scheme are reported depends on it.
     # Every sweep measures the weighted Jain's index.
     return replace(run, taken=run.taken | {"weights"}, presumed=run.presumed | presumed)
 

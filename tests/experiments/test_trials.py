@@ -163,3 +163,12 @@ def test_a_models_own_defaults_and_bound_values_stay():
     last_step(source={"model": named, "users": 4})
     step = last_step(source={"model": partial(open_ended, users=3)})
     assert seen == [(2, 50), (4, 50), (3, 50)] and step.instance.weights == (1, 2, 3)
+
+
+def test_a_perfect_mesh_gives_a_scheme_the_rates_of_a_broadcast(tmp_path):
+    scenario = {"trials": 3, "policies": ["guided"], "source": {"users": 4, "packets": 8}}
+    broadcast, mesh = (
+        ccde.sweep(scenario | network, tmp_path / name, workers=1, report=False).trials
+        for name, network in {"broadcast": {}, "mesh": {"network": {"links": "mesh"}}}.items()
+    )
+    assert mesh.sum_rate.tolist() == mesh.sent_rate.tolist() == broadcast.sum_rate.tolist()

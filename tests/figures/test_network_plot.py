@@ -170,6 +170,17 @@ def test_a_run_needs_no_rates(name):
     assert f"traffic {run.sent_rate:g}, largest load {run.users.sent.max():g}" in title
 
 
+def test_a_run_is_drawn_on_the_links_that_it_drew():
+    source = ccde.random_source("bernoulli", 5, 5)
+    assert ccde.simulate("guided", source=source).links is None
+    run = ccde.simulate("guided", source=source, links="geometric", loss=0.5)
+    others = ~np.eye(5, dtype=bool)
+    assert np.allclose((1 - run.loss)[others], (1 - run.links.loss)[others] / 2)
+    ax = ccde.plot_network(run, Figure().add_subplot())
+    drawn = ax.collections[1].get_offsets()
+    assert sorted(drawn.tolist()) == sorted(run.links.places.tolist())
+
+
 def test_only_rates_and_runs_are_drawn():
     with pytest.raises(ccde.InputError, match="an allocation or a run, not a PacketSource"):
         ccde.plot_network(ccde.load_source("paper"), Figure().add_subplot())

@@ -5,6 +5,7 @@ import warnings
 import pytest
 
 import ccde_sim as ccde
+from ccde_sim.cli.output import print_run
 from tests.simulator.by_hand import TRIO, WITH_REPORTS, plain, play, radio
 
 RULES = ["guided", "idnc", "uncoded", "local", "gossip", "trickle", "agreed"]
@@ -50,6 +51,26 @@ def test_frames_of_messages_that_were_given_up_are_in_the_loads():
     assert run.air_bytes == pytest.approx(
         1024 * run.sent_rate + run.control_bytes + 17 * len(run.frames), abs=len(data) / 2
     )
+
+
+def test_a_protocol_that_minds_its_cap_keeps_it_though_messages_are_given_up():
+    @ccde.protocol
+    def up_to_cap(me):
+        while me.sent + 1 <= me.cap:
+            yield me.send()
+
+    source = ccde.PacketSource({str(user): [user] for user in range(8)})
+    region = ccde.NetworkRegion(source, caps=5)
+    run = ccde.simulate(up_to_cap, source=region, radio="cc2420", until="quiet")
+    assert (run.users.sent % 1).any()
+    assert 4 < run.users.sent.min() <= run.users.sent.max() <= 5
+
+
+def test_parts_of_messages_are_printed_rounded(capsys):
+    run = ccde.simulate("uncoded", 1024, "cc2420", source=TRIO, max_time_s=0.004)
+    assert run.sent_rate == 116 / 1025  # One frame of a packet and its label.
+    print_run(run)
+    assert "0.113" in capsys.readouterr().out.split()
 
 
 def test_repairs_that_are_cut_off_have_their_energy():

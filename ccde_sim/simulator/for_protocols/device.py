@@ -13,6 +13,9 @@ from ccde_sim.core.exact import to_position
 from ccde_sim.simulator.for_protocols.station import Station
 from ccde_sim.simulator.medium.clock import delay_to_ns
 
+# Parts of messages that make a whole one may, as floats, add up to a little more.
+_SUM_ERROR = 1e-9
+
 
 class Share(NamedTuple):
     """What a plan that was made beforehand tells one device, in packets."""
@@ -147,8 +150,9 @@ class Device:
 
     @property
     def sent(self) -> int:
-        """The data messages that it has sent."""
-        return int(self._station.exchange.log.sent_chunks[self.position])
+        """The data messages that it has sent, rounded up if some were cut short."""
+        load = self._station.exchange.log.sent_chunks.item(self.position)
+        return math.ceil(load - _SUM_ERROR)
 
     @property
     def cap(self) -> float:

@@ -61,6 +61,7 @@ class Run:
         code: The code that the run followed, or None.
         allocation: The rates that it followed, or None.
         source: Who held what.
+        links: The links that were given or drawn, in the users' order. None if all hear all.
         radio: The first user's radio.
         split: Chunks are of 1/`split` packet.
         end_s: The time until the run stopped.
@@ -94,6 +95,7 @@ class Run:
         self.capture = exchange.capture
         self.code, self.allocation = code, allocation
         self.source, self.radio, self.split = exchange.source, exchange.radio, exchange.split
+        self.links = exchange.settings.links
         self.end_s = exchange.end_ns / 1e9
         self.quiet = exchange.stopped_by == "quiet"
         self.rounds, self.repair_rounds = exchange.rounds, exchange.repair_rounds
@@ -125,6 +127,11 @@ class Run:
         staying = self._exchange.settings.wants & ~self._exchange.left
         short = (self._tally.rank_deficit * staying).tolist()
         return {user: count for user, count in zip(self.source.users, short) if count}
+
+    @property
+    def loss(self) -> np.ndarray:
+        """By sender and receiver: the mean loss of the `links`, with the option `loss` on top."""
+        return self._exchange.channel.loss.copy()
 
     @property
     def sent_rate(self) -> float:

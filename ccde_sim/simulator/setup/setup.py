@@ -103,6 +103,7 @@ class Setup:
         caps = caps_of(len(source.users), region, allocation.region if allocation else None)
         settings = Settings(
             options,
+            links=self.links,
             radios=self.radios,
             charges=np.array([float(charge) for charge in to_charges(source, options.battery_j)]),
             wants=wanting(source, helpers),
