@@ -28,7 +28,7 @@ from ccde_sim.simulator.medium.radio_presets import DEFAULT_FIGURES, PRESETS
 # A radio's states, as positions in `Radio.watts`.
 TRANSMIT, RECEIVE, WAIT, SLEEP, WAKE = range(5)
 _MOST_DB = 200
-# A receiver can lock on to a frame whose bits it will then get wrong.
+# Locking is not enough: a frame that is hardly stronger than another still loses bits to it.
 _LEAST_PROTECTION_DB = 4
 # What radios on one medium must share.
 _SHARED_FIGURES = (

@@ -16,7 +16,7 @@ from ccde_sim.simulator.medium.bit_errors import LOG_SURVIVAL
 from ccde_sim.simulator.medium.clock import Clock
 from ccde_sim.simulator.medium.message import COLLIDED, HEARD, LOST, MISSED, Message
 from ccde_sim.simulator.medium.radio import Radio
-from ccde_sim.simulator.medium.receiver import HalfDuplex, Receiver
+from ccde_sim.simulator.medium.receiver import Receiver
 
 # Receivers choose once all else at that instant has happened, so that every frame has begun.
 _LAST = EventPriority(NORMAL + 1)
@@ -53,10 +53,23 @@ class SignalAir(Air):
         return np.minimum(self.channel.margin_db[sender] + self._fades_db[sender], _STRONGEST_DB)
 
 
+class StrongestReceiver(Receiver):
+    """It hears nothing while it sends. Its StrongestAir says what other users' frames do."""
+
+    def _listen(self, message: Message, now_ns: int) -> None:
+        if self.sending:
+            _collide(message, self.position)
+
+    def start_sending(self) -> None:
+        for message in self.on_air:
+            _collide(message, self.position)
+        self.sending = True
+
+
 class StrongestAir(SignalAir):
     """LoRa: a frame survives where it is `capture_db` stronger than each that it overlaps."""
 
-    receiver = HalfDuplex
+    receiver = StrongestReceiver
 
     def __init__(self, clock: Clock, channel: Channel, radio: Radio, random: Random) -> None:
         super().__init__(clock, channel, radio, random)
@@ -148,7 +161,8 @@ class LockingAir(SignalAir):
 
     def _power(self, message: Message) -> np.ndarray:
         power = _ratio(self.strength_db(message) + self._half_db)
-        power[self.channel.margin_db[message.sender] < self._faintest_db] = 0
+        is_faint = self.channel.margin_db[message.sender] < self._faintest_db
+        power[is_faint & (self.channel.present_loss[message.sender] == 1)] = 0
         return power
 
     def _choose_frames(self) -> None:
