@@ -19,6 +19,7 @@ SECTIONS = {
     "shortcut": ("throughput", "shortcut"),
     "grid": ("grid", "run"),
     "contention": ("contention", "main"),
+    "signal": ("signal_strength", "run"),
     "large-files": ("large_files", "run"),
     "start-up": ("processes", "start_up"),
     "parallel": ("processes", "parallel"),

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 # Ten times the size may take this many times the time and the memory.
-_MOST_GROWTH = 12
+MOST_GROWTH = 12
 
 
 def race(*works: Callable[[], Any], rounds: int = 5) -> tuple[list[float], list[Any]]:
@@ -42,9 +42,9 @@ def show_growth(
     text = f"  {work}: {now[0]:.3g} s, {now[1]:.1f} MB{note}"
     if before:
         slower, larger = now[0] / before[0], now[1] / before[1]
-        verdict = "met" if max(slower, larger) <= _MOST_GROWTH else "MISSED"
+        verdict = "met" if max(slower, larger) <= MOST_GROWTH else "MISSED"
         text += (
-            f"; {slower:.1f}× the time, {larger:.1f}× the memory (target {_MOST_GROWTH}: {verdict})"
+            f"; {slower:.1f}× the time, {larger:.1f}× the memory (target {MOST_GROWTH}: {verdict})"
         )
     print(text, flush=True)
 

@@ -193,6 +193,34 @@ def several_frames_a_message(case, rng):
     case.options["radio"] = pick(rng, "cc2420", "nrf52840")
 
 
+@feature(0.3)
+def signal_strength(case, rng):
+    """On a protocol, or else with reuse. Margins are guessed, or drawn whatever the losses are."""
+    if "capture" not in case.options:
+        case.options["reuse"] = True
+    case.options |= {"capture": "signal", "radio": pick(rng, "wifi", "cc2420", "lora-sf7")}
+    if case.options["radio"] == "lora-sf7":  # A window of a second is too short for its frames.
+        case.options["duty_window_s"] = 0
+    loss = case.network.get("links")
+    if isinstance(loss, np.ndarray) and rng.random() < 0.7:
+        margin_db = rng.uniform(-25, np.where(loss < 1, 25, 0))
+        case.network["links"] = ccde.Links(loss, margin_db=margin_db, fading_db=pick(rng, 0, 3.5))
+        case.options["capture"] = "auto"
+
+
+@promise
+def only_frames_that_overlap_collide(case, run):
+    events, frames = run.events, run.frames
+    if run.capture is None:
+        assert not run.users.collided.any()
+    elif case.options.get("capture") in ("auto", "signal"):
+        assert run.capture == "signal"
+        TRIED["signal, protocol" if run.protocol else "signal, reuse"] += 1
+    for event in events[events.collided_at != ""].itertuples():
+        meanwhile = (frames.start_s < event.end_s) & (frames.end_s >= event.start_s)
+        assert (frames.sender[meanwhile] != event.sender).any()
+
+
 @promise
 def changing_links_have_no_bound_and_bring_only_what_is_in_range(case, run):
     links = case.network.get("links")
@@ -427,3 +455,4 @@ def test_promises_hold(start):
         assert refused <= 25
     if numbers == range(50):  # These cases reach every promise that applies only to some runs.
         assert set(+TRIED) >= {"changing links", "mixed rounds", "hopeless", "cut short"}
+        assert set(+TRIED) >= {"signal, protocol", "signal, reuse"}
