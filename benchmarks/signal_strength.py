@@ -85,6 +85,7 @@ def run() -> None:
     for radio in ("wifi", "cc2420"):
         _against_none("local", "local", radio=radio, packet_bytes=64)
     _against_none("chatter", chatter, radio="wifi", until="quiet")
-    for capture in ("signal", "none"):
-        _growth(30, capture)
+    for users in (30, 100):
+        for capture in ("signal", "none"):
+            _growth(users, capture)
     _reuse()

@@ -84,3 +84,33 @@ def test_continuing_computes_every_row_again(name, tmp_path):
     assert json.loads((folder / "manifest.json").read_text())["revision"] == scenario.REVISION == 4
     assert results.versions["ccde-sim"].tolist() == [ccde.__version__]
     assert_frame_equal(ccde.load_results(folder / Path(name).parent).trials, rows)
+
+
+def test_a_folder_that_swept_a_former_default_opens_whole_and_is_archived(tmp_path):
+    """Version 0.3.0, whose default was capture = "none", wrote the folder from this scenario."""
+    study = {
+        "trials": 2,
+        "policies": ["local", "guided"],
+        "source": {"users": 5, "packets": 4},
+        "coding": {"packet_bytes": 16},
+        "network": {"links": "geometric"},
+        "sweep": {"capture": ["none", "first"]},
+    }
+    folder = shutil.copytree(DATA / "revision-3/swept-capture", tmp_path / "old")
+    rows = ccde.load_results(folder).trials
+    assert rows.to_csv(index=False) == (folder / "rows.csv").read_text()
+    with pytest.warns(ccde.InputWarning, match="all rows are computed again"):
+        assert ccde.sweep(study, folder, report=False).trials.capture.equals(rows.capture)
+    assert_frame_equal(ccde.load_results(folder / "revision-3").trials, rows)
+
+
+def test_a_scenario_that_left_capture_out_still_owns_its_old_folder(tmp_path):
+    folder = shutil.copytree(DATA / OLD[-1], tmp_path / "old")
+    rows = ccde.load_results(folder).trials
+    study = json.loads((folder / "manifest.json").read_text())["scenario"]
+    assert study["network"].pop("capture") == "none"
+    with pytest.raises(ccde.InputError, match="capture was .*, is first"):
+        ccde.sweep(study | {"network": study["network"] | {"capture": "first"}}, folder)
+    with pytest.warns(ccde.InputWarning, match="all rows are computed again"):
+        assert ccde.sweep(study, folder, report=False).revision == 4
+    assert_frame_equal(ccde.load_results(folder / "revision-3").trials, rows)

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import ccde_sim as ccde
+from ccde_sim.links.changing import links_of_function
 from ccde_sim.simulator.medium.radio import RADIOS
 
 # It draws 8 W to send, 4 W to receive and 2 W to wait, and sends without listening.
@@ -262,11 +263,10 @@ def test_a_duty_cycle_frees_the_receiver_between_frames(start_us, expected):
 
 def test_the_margins_move_with_the_users():
     near_a, near_b = (links_of("abr", {"ar": one, "br": 40 - one}) for one in (30, 10))
+    links = links_of_function(lambda time_s: near_a, list("abr"))
+    links.margin_course = lambda time_s: (near_a if time_s < 0.005 else near_b).margin_db
     scripts = dict.fromkeys("ab", repeated(0, 100, 4))
-    senders = heard(
-        scripts, {"ar": 0}, links=lambda time_s: near_a if time_s < 0.005 else near_b, capture="signal"
-    )
-    assert senders == "aaab"
+    assert heard(scripts, {"ar": 0}, links=links, capture="signal") == "aaab"
 
 
 def local(links="geometric", **options):
@@ -344,7 +344,7 @@ def test_a_scenario_keeps_a_radios_own_figures(tmp_path):
     for name, figures in {"without": {}, "with": {"capture_db": 0.5}}.items():
         ccde.sweep(scenario({"preset": "nrf52840", **figures}), tmp_path / name, report=False)
         results = ccde.load_results(tmp_path / name)
-        run = results.replay("local", trial=0)
+        run = ccde.replay(tmp_path / name).run
         assert run.collided_share == pytest.approx(results.trials.collided_share[0])
         shares.append((run.capture, run.collided_share))
     assert [rule for rule, _ in shares] == ["none", "signal"] and shares[0][1] > shares[1][1]
