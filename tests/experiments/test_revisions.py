@@ -109,7 +109,7 @@ def test_a_scenario_that_left_capture_out_still_owns_its_old_folder(tmp_path):
     rows = ccde.load_results(folder).trials
     study = json.loads((folder / "manifest.json").read_text())["scenario"]
     assert study["network"].pop("capture") == "none"
-    with pytest.raises(ccde.InputError, match="capture was .*, is first"):
+    with pytest.raises(ccde.InputError, match=r"capture was .*, is first"):
         ccde.sweep(study | {"network": study["network"] | {"capture": "first"}}, folder)
     with pytest.warns(ccde.InputWarning, match="all rows are computed again"):
         assert ccde.sweep(study, folder, report=False).revision == 4

@@ -313,9 +313,9 @@ def test_a_radios_own_figures_decide():
 def scenario(radio):
     return {
         "trials": 2,
-        "policies": ["local"],
+        "policies": ["gossip"],
         "source": {"users": 8, "packets": 6},
-        "network": {"links": "geometric", "radio": radio},
+        "network": {"links": "geometric", "radio": radio, "pace": 0.2},
     }
 
 
