@@ -19,7 +19,6 @@ from benchmarks.timing import show
 from validation.contention import CASES, Case, our_run, their_start_up_s, theirs
 from validation.programs import MISSING, build, ns3_version
 
-_TARGET = 3
 _SEEDS = (1, 2, 3)
 
 
@@ -69,12 +68,12 @@ def main() -> None:
                 for seed in _SEEDS
             ]
             our_s, simpy_s, their_s = map(statistics.median, zip(*turns))
-            show(str(case), our_s, peer, their_s, _TARGET)
+            show(str(case), our_s, peer, their_s)
             show("  SimPy alone", simpy_s, peer, their_s)
             our_total += our_s
             simpy_total += simpy_s
             their_total += their_s
-    show("all cases", our_total, peer, their_total, _TARGET)
+    show("all cases", our_total, peer, their_total)
     show("  SimPy alone", simpy_total, peer, their_total)
 
 

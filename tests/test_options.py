@@ -33,6 +33,7 @@ SETTINGS = [
     ("greedy", {"above_minimum": 1}),
     ("gossip", {"access": "aloha", "links": "line"}),
     ("gossip", {}),
+    ("gossip", {"access": "aloha", "links": "geometric"}),
     ("lex-optimal", {"duty_cycle": 0.01}),
     ("lex-optimal", {"above_minimum": 0.5}),
 ]

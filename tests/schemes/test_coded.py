@@ -84,7 +84,9 @@ def test_each_planned_message_draws_a_seed_and_a_number_for_each_user():
 
 @pytest.mark.parametrize("scheme", [coded, in_rounds])
 def test_nothing_is_sent_where_no_link_helps(scheme):
-    assert first_round(scheme, [0], [], delivery={(1, 0): 1}) == []
+    source = ccde.PacketSource({"holder": [0], "deaf": [], "near": []})
+    run = ccde.simulate(scheme, source=source, loss=[[0, 1, 0], [0, 0, 1], [1, 1, 0]])
+    assert (run.outcome, run.users.sent.tolist()) == ("dead-link", [1, 0, 0])
 
 
 def star(leaves, needy):

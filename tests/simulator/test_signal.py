@@ -406,3 +406,18 @@ def test_built_in_schemes_gain_from_reuse_and_repair_its_losses(scheme):
     assert (plain.capture, reusing.capture) == (None, "signal")
     assert reusing.omniscient and reusing.users.collided.any()
     assert reusing.duration_s < plain.duration_s
+
+
+def test_of_two_equal_frames_either_is_received_as_often():
+    @ccde.protocol
+    def together(me):
+        for _ in range(100 * (me.position < 2)):
+            yield me.say(bytes(50))
+
+    margins = [[0, -99, 30], [-99, 0, 30], [30, 30, 0]]
+    links = ccde.Links([[0, 1, 0], [1, 0, 0], [0, 0, 0]], margin_db=margins)
+    source = ccde.PacketSource({"a": [0], "b": [0], "r": [0]})
+    run = ccde.simulate(
+        together, source=source, links=links, radio="cc2420", access="aloha", until="quiet"
+    )
+    assert all(30 < heard < 60 for heard in run.events.groupby("sender").receivers.sum())

@@ -170,6 +170,7 @@ class LockingAir(SignalAir):
         starting, self._starting = self._starting, []
         if not starting:
             return
+        self.random.shuffle(starting)  # Of frames that are equally strong, any may be chosen.
         powers = np.array([self._on_air[message] for message in starting])
         strongest, power = powers.argmax(axis=0), powers.max(axis=0)
         sinr = power / (1 + np.maximum(self._total - power, 0))
