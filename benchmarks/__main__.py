@@ -18,6 +18,8 @@ SECTIONS = {
     "throughput": ("throughput", "run"),
     "shortcut": ("throughput", "shortcut"),
     "grid": ("grid", "run"),
+    "crowds": ("crowds", "run"),
+    "crowd-memory": ("crowds", "memory"),
     "contention": ("contention", "main"),
     "signal": ("signal_strength", "run"),
     "large-files": ("large_files", "run"),

@@ -8,6 +8,8 @@ import json
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -77,13 +79,22 @@ CASES = [
 
 
 def run() -> None:
-    with tempfile.TemporaryDirectory() as release:
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
-        if archive.returncode:
-            print(f"  skipped: this checkout lacks commit {RELEASE}")
-            return
-        subprocess.run(["tar", "-x", "-C", release], input=archive.stdout, check=True)
-        beside(Path(release), CASES)
+    with unpacked(RELEASE) as release:
+        if release:
+            beside(release, CASES)
+
+
+@contextmanager
+def unpacked(commit: str) -> Iterator[Path | None]:
+    """A temporary folder with the files of a commit, or None if this checkout lacks it."""
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        print(f"  skipped: this checkout lacks commit {commit}")
+        yield None
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        yield Path(folder)
 
 
 def beside(release: Path, cases: list[Case]) -> None:

@@ -1,4 +1,4 @@
-"""The estimates of memory for codes, decoders and payloads.
+"""The estimates of memory for codes, decoders, payloads and devices.
 
 This loads no kernels, so work that is too large can be refused before any of it starts.
 A *cell* is one coefficient, and a decoder's *unknowns* are the columns that its user lacks.
@@ -17,6 +17,12 @@ _WORKING_COPIES = 4
 _INDEX_BYTES = 16
 # Generations are drawn and checked in groups whose decoders have about this many cells.
 _CELLS_PER_GROUP = 2**28
+# A device's radio, battery, process and random stream.
+_DEVICE_BYTES = 20_000
+# What is kept for each link, as measured. `agreed` may go on as `local`.
+_LINK_BYTES = {"gossip": 150, "trickle": 350, "local": 350, "agreed": 350}
+# The tables of any other protocol are unknown, so only the simulator's log is counted.
+_LEAST_LINK_BYTES = 60
 
 
 def symbol_bytes(field_bits: int) -> int:
@@ -54,6 +60,16 @@ def payload_bytes(cutting: Cutting, users: int, packets: int, batch: int) -> int
     return batch * cutting.split * per_chunk + packets * per_packet
 
 
+def devices_bytes(protocol: str, users: int, links: int) -> int:
+    """The memory for devices that run the `protocol` of this name, over so many one-way `links`.
+
+    It allows for a few messages from each user. The log of a longer run takes more.
+    """
+    link_bytes = _LINK_BYTES.get(protocol, _LEAST_LINK_BYTES)
+    loss_matrix = 8 * users**2
+    return users * _DEVICE_BYTES + links * link_bytes + loss_matrix
+
+
 def generations_per_group(users: int, columns: int) -> int:
     """How many generations `build_code` draws and checks at once.
 
@@ -70,6 +86,19 @@ def require_code_memory(
         code_bytes(users, columns, unknowns, rows, distinct, field_bits),
         f"a code of {rows:,} × {columns:,} coefficients a generation",
         "use split = 1, batches or fewer packets, or set simulate = false",
+    )
+
+
+def require_protocol_memory(
+    protocol: str, cutting: Cutting, users: int, links: int, packets: int
+) -> None:
+    """Raise a `LimitError` if a protocol's payloads and devices take more than CCDE_MEMORY_GB."""
+    # Unlike a scheme's, all of a protocol's batches are open at once.
+    require_payload_memory(cutting, users, packets, packets)
+    limits.require_memory(
+        payload_bytes(cutting, users, packets, packets) + devices_bytes(protocol, users, links),
+        f"running {protocol} on {users:,} users with {round(links / users):,} neighbours each",
+        "use fewer users, or links with fewer neighbours",
     )
 
 

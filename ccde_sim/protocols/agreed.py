@@ -9,8 +9,9 @@ coefficients, so it notices any loss. From then on it runs `local`.
 
 import math
 from collections import Counter
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -88,10 +89,13 @@ def agreed(me: Device, rng: np.random.Generator, pace: float = 1) -> Generator[A
     """
     floor = _Floor(me)
     try:
-        group = yield from _announce(me, floor)
-        for batch, turns in enumerate(_plan(group, me.batches, me.field_bits)):
+        announcements = yield from _announce(me, floor)
+        plan = _plan(announcements, me.batches, me.field_bits)
+        for batch, turns in enumerate(plan):
             for turn in turns:
                 yield from _take_turn(me, floor, batch, turn)
+        if len(plan) < len(me.batches):
+            raise _PlanFailedError
         # The plan is done. Whoever speaks now has missed some of it.
         unread = yield me.receive()
     except _PlanFailedError as failure:
@@ -132,8 +136,11 @@ class _Floor:
         return (1 + me.slot_s // allowance_s) * window_s(me)
 
 
-def _announce(me: Device, floor: _Floor) -> Generator[Any, Any, _Group]:
-    """Each user in turn says what it holds, whether it wants the file, and its cap."""
+def _announce(me: Device, floor: _Floor) -> Generator[Any, Any, tuple[bytes, ...]]:
+    """Each user in turn says what it holds, whether it wants the file, and its cap.
+
+    Returns all these notes in order, with its own.
+    """
     held = me.decoded
     holds_combinations = held.sum() < me.rank
     reaches_all = me.delivery is None or np.count_nonzero(me.delivery) == me.user_count - 1
@@ -141,11 +148,10 @@ def _announce(me: Device, floor: _Floor) -> Generator[Any, Any, _Group]:
         raise _PlanFailedError
     # On the air, 0 stands for no cap.
     terms = pack_numbers([int(me.wants), 0 if me.cap == math.inf else 1 + math.floor(me.cap)])
-    users = me.user_count
-    group = _Group(np.zeros((users, len(held)), bool), np.zeros(users, bool), np.zeros(users))
+    notes = []
     for first in range(0, len(held), _PACKETS_A_NOTE):
         packets = slice(first, first + _PACKETS_A_NOTE)
-        for user in range(users):
+        for user in range(me.user_count):
             if user == me.position:
                 note = _ANNOUNCEMENT + terms + np.packbits(held[packets]).tobytes()
                 yield from floor.take()
@@ -156,11 +162,20 @@ def _announce(me: Device, floor: _Floor) -> Generator[Any, Any, _Group]:
                 note = message.note
                 if not note.startswith(_ANNOUNCEMENT):
                     raise _PlanFailedError(message)
-            (wants, cap), bitmap = unpack_numbers(note.removeprefix(_ANNOUNCEMENT), 2)
-            bits = np.unpackbits(np.frombuffer(bitmap, np.uint8), count=len(held[packets]))
-            group.holds[user, packets] = bits
-            group.wants[user] = wants
-            group.caps[user] = cap - 1 if cap else math.inf
+            notes.append(note)
+    return tuple(notes)
+
+
+def _read_group(announcements: tuple[bytes, ...], packets: int) -> _Group:
+    users = len(announcements) // math.ceil(packets / _PACKETS_A_NOTE)
+    group = _Group(np.zeros((users, packets), bool), np.zeros(users, bool), np.zeros(users))
+    for number, note in enumerate(announcements):
+        part, user = divmod(number, users)
+        (wants, cap), bitmap = unpack_numbers(note.removeprefix(_ANNOUNCEMENT), 2)
+        holds = group.holds[user, part * _PACKETS_A_NOTE :][:_PACKETS_A_NOTE]
+        holds[:] = np.unpackbits(np.frombuffer(bitmap, np.uint8), count=len(holds))
+        group.wants[user] = wants
+        group.caps[user] = cap - 1 if cap else math.inf
     return group
 
 
@@ -176,18 +191,30 @@ def _take_turn(me: Device, floor: _Floor, batch: int, turn: _Turn) -> Generator[
         raise _PlanFailedError(message)
 
 
-def _plan(group: _Group, batches: tuple[range, ...], field_bits: int) -> Iterator[list[_Turn]]:
-    """Each batch's messages. They follow from the announcements alone, so all devices agree."""
+@lru_cache(maxsize=1)
+def _plan(
+    announcements: tuple[bytes, ...], batches: tuple[range, ...], field_bits: int
+) -> tuple[tuple[_Turn, ...], ...]:
+    """Each batch's messages, up to the first batch that has no plan.
+
+    They follow from the arguments alone, so devices that have heard the same notes agree. The
+    cache only saves time: a device gets just what it would have computed, and cannot change it.
+    """
+    group = _read_group(announcements, batches[-1].stop)
     source = PacketSource.from_matrix(group.holds)
     batch_caps = caps_by_batch(source, group.caps, [np.array(packets) for packets in batches])
     sent = np.zeros(len(group.holds), int)
-    for packets, caps_so_far in zip(batches, batch_caps):
-        part = _Group(group.holds[:, packets], group.wants, group.caps - sent)
-        counts = _counts(part, np.maximum(0, np.floor(caps_so_far) - sent), sent)
-        turns = _shortest_code(part, counts, sent, field_bits)
-        for turn in turns:
-            sent[turn.sender] += 1
-        yield turns
+    plan = []
+    with suppress(_PlanFailedError):
+        for packets, caps_so_far in zip(batches, batch_caps):
+            part = _Group(group.holds[:, packets], group.wants, group.caps - sent)
+            counts = _counts(part, np.maximum(0, np.floor(caps_so_far) - sent), sent)
+            turns = _shortest_code(part, counts, sent, field_bits)
+            for turn in turns:
+                sent[turn.sender] += 1
+                turn.coefficients.flags.writeable = False
+            plan.append(tuple(turns))
+    return tuple(plan)
 
 
 def _counts(part: _Group, allowance: np.ndarray, sent: np.ndarray) -> np.ndarray:
@@ -281,7 +308,7 @@ def _best_row(
         rows = decoders.random_rows(np.full(count, sender), rng)
         missed = ~decoders.broadcast_rows(rows, keep=False) @ worth
         if missed.min() < least_missed:
-            best_row, least_missed = rows[missed.argmin()], missed.min()
+            best_row, least_missed = rows[missed.argmin()].copy(), missed.min()
         if not least_missed:
             break
     return best_row

@@ -21,7 +21,7 @@ from ccde_sim.protocols.catalogue import protocol
 from ccde_sim.protocols.finished import Finished
 from ccde_sim.protocols.neighbours import Need, Neighbours, Patience, Request
 from ccde_sim.protocols.notes import pack_numbers, unpack_numbers
-from ccde_sim.protocols.rules import cap_up_to, lasting_links
+from ccde_sim.protocols.rules import cap_up_to
 from ccde_sim.simulator.for_protocols.device import Device
 from ccde_sim.simulator.for_protocols.inbox import Received
 
@@ -100,8 +100,6 @@ class _Node:
         self._neighbours = Neighbours(me, pace, _LAPSE, self._patience.wait)
         self._finished = Finished(me)
         self._batches = me.batches
-        links = lasting_links(me)
-        self._delivery = np.ones(me.user_count) if links is None else links
         # The data messages sent or heard, by batch; and that count at each neighbour's last note.
         self._traffic: defaultdict[int, float] = defaultdict(float)
         self._traffic_at_note: dict[int, float] = {}
@@ -133,7 +131,7 @@ class _Node:
         if message.batch is not None:
             self._patience.hear_data(message.sender, message.batch, message.innovative)
             self._data_heard_s[message.sender] = self._me.time_s
-            heard_share = max(_LEAST_HEARD, self._delivery[message.sender])
+            heard_share = max(_LEAST_HEARD, self._neighbours.delivery(message.sender))
             self._traffic[message.batch] += 1 / heard_share if self._count_senders() > _FEW else 1
         self._traffic_at_note[message.sender] = self._traffic[need.batch]
         if self.turn_s == math.inf and not self._patience.is_over:
@@ -249,7 +247,7 @@ class _Node:
         if me.sent + 1 > cap:
             return 0
         since_note = self._traffic[batch] - self._traffic_at_note[user]
-        likely_deficit = deficit - since_note * self._delivery[user]
+        likely_deficit = deficit - since_note * self._neighbours.delivery(user)
         if likely_deficit <= 0:
             return 0
         weight = self._neighbours.link_weight(user)

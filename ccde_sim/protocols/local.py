@@ -14,15 +14,16 @@ and its gain is divided by max(1, sent / (0.7 × allowance))⁴.
 """
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ccde_sim.protocols.catalogue import protocol
 from ccde_sim.protocols.finished import Finished
-from ccde_sim.protocols.notes import pack_numbers, unpack_numbers
+from ccde_sim.protocols.notes import NOTES_KEPT, pack_numbers, unpack_numbers
 from ccde_sim.protocols.rules import cap_up_to, collects_file, first_incomplete, lasting_links
 from ccde_sim.protocols.timing import Wait, rest_s, window_s
 from ccde_sim.simulator.for_protocols.device import Device
@@ -111,7 +112,14 @@ class _Note(NamedTuple):
     level: int = 0
 
 
-@dataclass
+@lru_cache(maxsize=NOTES_KEPT)
+def _read(note: bytes) -> tuple[_Note, bytes]:
+    """What a note says, and the bytes that follow."""
+    numbers, rest = unpack_numbers(note, len(_Note._fields))
+    return _Note(*numbers), rest
+
+
+@dataclass(slots=True)
 class _Neighbour:
     """What a device believes of a neighbour, in the batch that this one asks for.
 
@@ -228,22 +236,23 @@ class _Beliefs:
         self._data_heard_s: dict[int, float] = {}
         # By batch: how many more combinations of only decoded packets to send.
         self._plain_left: dict[int, float] = {}
+        self._only_plain = False
+        self._plain_judged_at: tuple[int, int] | None = None
 
     def hear(self, message: Received) -> bool:
         """Take in a message. Returns whether it shows that its sender has made progress."""
         if message.batch is not None:
             self._count_overheard(message)
         me = self._me
-        numbers, check = unpack_numbers(message.note, len(_Note._fields))
-        note = _Note(*numbers)
+        note, check = _read(message.note)
         if not note.deficit:
             self._finished.hear(check)
             check = b""
         # What a helper gets from this device is of no use to this device.
-        if note.only_for == 1 + me.position:
+        if note.only_for and note.only_for == 1 + me.position:
             note, check = _Note(level=note.level), b""
         links = self._links
-        delivery = _GUESSED_DELIVERY if links is None else float(links[message.sender])
+        delivery = _GUESSED_DELIVERY if links is None else links.get(message.sender, 0.0)
         joint_deficit = min(me.lacking_in(note.batch), note.deficit)
         new = _Neighbour(
             message.sender, note, me.time_s, delivery, note.deficit, joint_deficit, gained=delivery
@@ -273,25 +282,34 @@ class _Beliefs:
             one.joint_deficit = min(one.joint_deficit, one.deficit - news)
         else:
             one.joint_deficit = min(me.lacking_in(batch), one.deficit)
-        decoded = me.decoded_in(batch)
-        holds_only_plain = decoded.sum() + me.lacking_in(batch) == len(decoded)
-        if holds_only_plain:
+        if self._holds_only_plain(batch):
             left = self._plain_left.get(batch, math.inf)
             self._plain_left[batch] = min(left, _PLAIN_SHARE * news)
 
+    def _holds_only_plain(self, batch: int) -> bool:
+        deficit = self._me.lacking_in(batch)
+        if self._plain_judged_at != (batch, deficit):  # Only a gain can change the answer.
+            self._plain_judged_at = batch, deficit
+            self._only_plain = np.count_nonzero(~self._me.decoded_in(batch)) == deficit
+        return self._only_plain
+
     def _count_overheard(self, message: Received) -> None:
         assert message.batch is not None
-        self._data_heard_s[message.sender] = self._me.time_s
-        own_deficit = self._me.lacking_in(message.batch)
+        sender, batch, innovative = message.sender, message.batch, message.innovative
+        self._data_heard_s[sender] = self._me.time_s
+        own_deficit = self._me.lacking_in(batch)
+        # In a crowd this loop is most of the work, and calls of min and max would double it.
         for one in self._neighbours.values():
-            if one.note.batch != message.batch or not one.note.deficit:
+            if one.note.batch != batch or not one.note.deficit:
                 continue
-            if one.position != message.sender:
+            if one.position != sender:
                 one.overheard += 1
-                one.deficit = max(0, one.deficit - min(1, one.gained / one.chances))
-                if message.innovative and one.hopeful:
-                    one.joint_deficit = max(0, one.joint_deficit - 1)
-            one.joint_deficit = min(one.joint_deficit, own_deficit)
+                gain = one.gained / one.chances if one.gained < one.chances else 1
+                one.deficit = one.deficit - gain if one.deficit > gain else 0
+                if innovative and one.hopeful:
+                    one.joint_deficit = one.joint_deficit - 1 if one.joint_deficit > 1 else 0
+            if one.joint_deficit > own_deficit:
+                one.joint_deficit = own_deficit
 
     def count_senders(self) -> int:
         """This device, and those whose data it has heard within a round."""
@@ -300,7 +318,8 @@ class _Beliefs:
 
     def most_requests(self) -> int:
         """How often, at most, a neighbour that it can serve has asked in vain."""
-        return max((one.note.requests for one in self._servable()), default=0)
+        repeating = [one for one in self._neighbours.values() if one.note.requests]
+        return max((one.note.requests for one in self._servable(repeating)), default=0)
 
     def plain_will_do(self, batch: int) -> bool:
         """Whether a combination of its decoded packets is likely new to all its neighbours."""
@@ -310,18 +329,18 @@ class _Beliefs:
         """Lower the believed deficits by what a message is expected to deliver."""
         if batch in self._plain_left:
             self._plain_left[batch] -= 1
-        for one in self._waiting():
+        for one in self._waiting(self._neighbours.values()):
             if one.note.batch == batch and one.news > 0:
                 # Below 1, the news is the chance that the last message is still missing.
                 delivered = one.delivery * min(1, one.news)
                 one.deficit -= delivered
                 one.served += delivered
 
-    def _waiting(self) -> list[_Neighbour]:
+    def _waiting(self, among: Iterable[_Neighbour]) -> list[_Neighbour]:
         oldest_s = self._me.time_s - _LAPSE * self._rested_round_s
         return [
             one
-            for one in self._neighbours.values()
+            for one in among
             if one.note.deficit and one.heard_s >= oldest_s and one.position not in self._finished
         ]
 
@@ -336,7 +355,7 @@ class _Beliefs:
         # No path is as long as the group, so helpers that far away are only echoing each other.
         unfilled = [
             one
-            for one in self._waiting()
+            for one in self._waiting(self._neighbours.values())
             if one.joint_deficit and one.delivery and one.note.hops + 1 < me.user_count
         ]
         if not unfilled:
@@ -346,16 +365,17 @@ class _Beliefs:
         only_for = 1 + unfilled[0].position if len(unfilled) == 1 else 0
         return _Note(batch, me.lacking_in(batch), hops, only_for)
 
-    def _servable(self, about_to_send: int = 0) -> list[_Neighbour]:
+    def _servable(self, among: Iterable[_Neighbour], about_to_send: int = 0) -> list[_Neighbour]:
         sent, now_s = self._me.sent + about_to_send, self._me.time_s
-        return [
+        has_no_cap = self._me.cap == math.inf
+        return self._waiting(
             one
-            for one in self._waiting()
+            for one in among
             if one.delivery
             and one.news >= _LEAST_NEWS
             and now_s - one.heard_s <= one.rounds_to_serve * self._rested_round_s
-            and sent + 1 <= self._cap_for(one.note)
-        ]
+            and (has_no_cap or sent + 1 <= self._cap_for(one.note))
+        )
 
     def _cap_for(self, request: _Note) -> float:
         """The longer a neighbour has asked in vain, the more this device will send in all."""
@@ -367,11 +387,12 @@ class _Beliefs:
 
     def offer(self, about_to_send: int = 0) -> tuple[int, float]:
         """The batch of its next message, and that message's gain, discounted by its share."""
-        servable = self._servable(about_to_send)
+        neighbours = self._neighbours.values()
+        servable = self._servable(neighbours, about_to_send)
         # The earliest batch goes first, so neighbours stay in step and share each message.
         batch = min((one.note.batch for one in servable), default=0)
         # The neediest set the length of the exchange, so each counts by its part of their deficit.
-        deficits = [one.deficit for one in self._waiting() if one.note.batch == batch]
+        deficits = [one.deficit for one in self._waiting(neighbours) if one.note.batch == batch]
         largest = max(1, self._me.lacking_in(batch), *deficits)
         gain = sum(
             one.delivery * min(1, one.news) * max(1, one.deficit) / largest
@@ -399,7 +420,7 @@ class _Beliefs:
             for one in self._neighbours.values()
         )
         discount = max(_LEAST_DISCOUNT, self._discount(batch))
-        servable = self._servable()
+        servable = self._servable(self._neighbours.values())
         if any(one.note.requests >= _STARVED for one in servable):
             return True
         reach = sum(one.delivery * 2**one.note.requests for one in servable)

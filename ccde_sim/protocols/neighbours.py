@@ -55,15 +55,12 @@ class Neighbours:
         self._me, self._pace, self._lapse = me, pace, lapse
         self._wait = wait
         self._rest_s = pace * _REST_SHARE * rest_s(me)
-        delivery = lasting_links(me)
-        self.unheard: dict[int, float] = {}
-        if delivery is not None:
-            self.unheard = {user: delivery[user] for user in delivery.nonzero()[0].tolist()}
-        self._weights = [1.0] * me.user_count
-        if delivery is not None and delivery.any():
-            self._weights = (delivery / delivery.max()).clip(min=_LEAST_WEIGHT).tolist()
-        self._in_range = {me.position, *self.unheard}
-        self._guess = float(me.user_count) if delivery is None else 0.0
+        self._links = links = lasting_links(me)
+        self.unheard = dict(links or {})
+        self._best_delivery = max(self.unheard.values(), default=0)
+        # The users that it has heard, although it has no measured link to them.
+        self._strangers: set[int] = set()
+        self._guess = float(me.user_count) if links is None else 0.0
         self._largest_crowd = 0
         self._requests: dict[int, Request] = {}
         self._batch = 0
@@ -71,7 +68,7 @@ class Neighbours:
     @property
     def crowd(self) -> int:
         """The users that are known to be in range, with this one."""
-        return len(self._in_range)
+        return 1 + len(self._links or ()) + len(self._strangers)
 
     @property
     def short_pause_s(self) -> float:
@@ -91,9 +88,15 @@ class Neighbours:
         """
         return self._me.time_s + self._me.ready_in_s + short_pauses * self.short_pause_s
 
+    def delivery(self, user: int) -> float:
+        """The share of this device's messages that reach a user, or 1 if that is unknown."""
+        return 1 if self._links is None else self._links.get(user, 0)
+
     def link_weight(self, user: int) -> float:
         """The delivery to a user over that of this device's best link, but never 0."""
-        return self._weights[user]
+        if not self._best_delivery:
+            return 1
+        return max(_LEAST_WEIGHT, self.delivery(user) / self._best_delivery)
 
     def end_pause(self) -> None:
         """Count a pause in which the device has listened."""
@@ -101,7 +104,8 @@ class Neighbours:
 
     def hear(self, sender: int, need: Need) -> None:
         """Take in the need that a neighbour has noted."""
-        self._in_range.add(sender)
+        if sender not in (self._links or ()):
+            self._strangers.add(sender)
         self.unheard.pop(sender, None)
         earlier, now_s = self._requests.pop(sender, None), self._me.time_s
         if need.deficit:
@@ -154,26 +158,27 @@ class Patience:
 
     def __init__(self, me: Device, pace: float) -> None:
         self._me = me
-        self._heard: set[tuple[int, ...]] = set()
+        # By sender and batch, a bitmap: bit 0 for data, and bit 1 + d for a noted deficit of d.
+        self._heard: dict[tuple[int, int], int] = {}
         self.wait = Wait(me, pace)
 
     @property
     def is_over(self) -> bool:
         """Whether it has given up on the file. A relay need not: it stops when the users do."""
-        waits = collects_file(self._me) and self._me.lacking > 0
-        return waits and self.wait.is_over
+        return self.wait.is_over and collects_file(self._me) and self._me.lacking > 0
 
     def hear_need(self, sender: int, need: Need) -> None:
         """Start afresh if the sender has not noted this need before."""
-        self._hear(sender, need.batch, need.deficit)
+        self._hear(sender, need.batch, 1 + need.deficit)
 
     def hear_data(self, sender: int, batch: int, innovative: bool) -> None:
         """Start afresh on a gain, or if the sender has moved on to another batch."""
-        self._hear(sender, batch)
+        self._hear(sender, batch, 0)
         if innovative:
             self.wait.restart()
 
-    def _hear(self, *content: int) -> None:
-        if content not in self._heard:
-            self._heard.add(content)
+    def _hear(self, sender: int, batch: int, bit: int) -> None:
+        heard = self._heard.get((sender, batch), 0)
+        if not heard >> bit & 1:
+            self._heard[sender, batch] = heard | 1 << bit
             self.wait.restart()

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 
 # Each byte has seven bits of a number, lowest first. Its top bit says that more follow.
 _MORE = 128
+# All who hear a note read the same bytes, so a protocol keeps what so many recent notes mean.
+NOTES_KEPT = 16
 
 
 def pack_numbers(numbers: Iterable[int]) -> bytes:
@@ -20,6 +22,8 @@ def pack_numbers(numbers: Iterable[int]) -> bytes:
 
 def unpack_numbers(note: bytes, count: int) -> tuple[list[int], bytes]:
     """The first `count` numbers of a note, and the bytes that follow them."""
+    if len(note) >= count and note[:count].isascii():  # Each takes one byte.
+        return list(note[:count]), note[count:]
     stream = iter(note)
     numbers = []
     for _ in range(count):

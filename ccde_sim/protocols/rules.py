@@ -5,9 +5,16 @@ import numpy as np
 from ccde_sim.simulator.for_protocols.device import Device
 
 
-def lasting_links(me: Device) -> np.ndarray | None:
-    """Its measured links, unless they change: a link that was absent then may be the only one."""
-    return None if me.links_change else me.delivery
+def lasting_links(me: Device) -> dict[int, float] | None:
+    """The measured delivery to each neighbour.
+
+    None if links change, too: one that was absent then may be the only one.
+    """
+    delivery = None if me.links_change else me.delivery
+    if delivery is None:
+        return None
+    neighbours = np.flatnonzero(delivery)
+    return dict(zip(neighbours.tolist(), delivery[neighbours].tolist()))
 
 
 def collects_file(me: Device) -> bool:

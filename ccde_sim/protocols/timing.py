@@ -60,6 +60,6 @@ class Wait:
     def is_over(self) -> bool:
         """Whether to give up. Never while a neighbour may only be away, or out of allowance."""
         waited_s = self._me.time_s - self._since_s
-        if self._me.links_change or waited_s < window_s(self._me):
+        if self.tries < _MOST_TRIES and waited_s < self._longest_wait_s:
             return False
-        return self.tries >= _MOST_TRIES or waited_s >= self._longest_wait_s
+        return not self._me.links_change and waited_s >= window_s(self._me)

@@ -16,8 +16,8 @@ It departs from them in these ways:
 
 import math
 from collections.abc import Generator
-from functools import reduce
-from operator import or_
+from functools import lru_cache, reduce
+from operator import itemgetter, or_
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,7 +26,7 @@ import simpy
 from ccde_sim.core.errors import InputError
 from ccde_sim.protocols.catalogue import protocol
 from ccde_sim.protocols.neighbours import Need, Neighbours, Patience
-from ccde_sim.protocols.notes import pack_numbers, unpack_numbers
+from ccde_sim.protocols.notes import NOTES_KEPT, pack_numbers, unpack_numbers
 from ccde_sim.protocols.timing import rest_s
 from ccde_sim.simulator.for_protocols.device import Device
 from ccde_sim.simulator.for_protocols.inbox import Received
@@ -77,7 +77,7 @@ def trickle(me: Device, rng: np.random.Generator, pace: float = 1) -> Generator[
             (node.timer.end_s, node.end_interval),
             (node.request_s, node.request),
             (node.serve_s, node.serve),
-            key=lambda task: task[0],
+            key=itemgetter(0),
         )
         message = yield me.receive(None if due_s == math.inf else max(0.0, due_s - me.time_s))
         if message:
@@ -99,11 +99,12 @@ class _Advertisement(NamedTuple):
         bitmap = self.bitmap.to_bytes(math.ceil(self.bitmap.bit_length() / 8), "little")
         return pack_numbers([*self.need, int(self.at_cap), server]) + bitmap
 
-    @classmethod
-    def unpack(cls, note: bytes) -> "_Advertisement":
+    @staticmethod
+    @lru_cache(maxsize=NOTES_KEPT)
+    def unpack(note: bytes) -> "_Advertisement":
         (*need, at_cap, server), bitmap = unpack_numbers(note, len(Need._fields) + 2)
         named = server - 1 if server else None
-        return cls(Need(*need), bool(at_cap), named, int.from_bytes(bitmap, "little"))
+        return _Advertisement(Need(*need), bool(at_cap), named, int.from_bytes(bitmap, "little"))
 
 
 class _Timer:
@@ -207,7 +208,7 @@ class _Node:
         else:
             self._hear_packet(message, message.batch, int(message.coefficients.argmax()))
         # A helper has heard of a need, or a device that had given up has heard news.
-        if self._need().deficit and not was_asking:
+        if not was_asking and self._need().deficit:
             self.timer.reset()
 
     def _hear_packet(self, message: Received, page: int, place: int) -> None:
@@ -225,7 +226,7 @@ class _Node:
         self._neighbours.hear(sender, heard.need)
         self._patience.hear_need(sender, heard.need)
         self._offers[sender] = heard
-        need, page = self._need(), heard.need.batch
+        page = heard.need.batch
         useful = self._held[page] & ~heard.bitmap if heard.need.deficit else 0
         earlier = self._asked.pop(sender, None)
         if earlier and earlier[0] == page and heard.server is None and earlier[1] & useful:
@@ -235,7 +236,7 @@ class _Node:
             self.serve_s = min(self.serve_s, self._me.time_s + self._gap_s())
         elif useful and heard.server is None:
             self.timer.reset()
-        elif (heard.need, heard.bitmap) == (need, self._bitmap) and not heard.at_cap:
+        elif heard.bitmap == self._bitmap and heard.need == self._need() and not heard.at_cap:
             self.timer.consistent += 1
         overheard_request = heard.server is not None and page <= self._page
         if overheard_request or self.request_s == math.inf:
@@ -243,7 +244,7 @@ class _Node:
 
     def _need(self) -> Need:
         need = Need() if self._patience.is_over else self._neighbours.own_need()
-        return need._replace(batch=self._page)
+        return Need(self._page, need.deficit, need.hops)
 
     def _advertisement(self, server: int | None = None) -> _Advertisement:
         return _Advertisement(self._need(), self._at_cap, server, self._bitmap)

@@ -66,13 +66,21 @@ def test_turns_are_kept_on_every_radio(radio, access, fell_back):
 
 
 def test_each_device_plans_for_itself(monkeypatch):
-    groups, plan = [], module._plan
-    monkeypatch.setattr(module, "_plan", lambda *given: groups.append(given[0]) or plan(*given))
+    heard, plan = [], module._plan
+    monkeypatch.setattr(module, "_plan", lambda *given: heard.append(given[0]) or plan(*given))
     run_of(PAPER, helpers=["2"], caps=[None, 2.5, 7])
-    assert len({id(group.holds) for group in groups}) == 3
-    for group in groups:
+    assert len({id(notes) for notes in heard}) == 3
+    for notes in heard:
+        group = module._read_group(notes, PAPER.matrix.shape[1])
         assert group.holds.tolist() == PAPER.matrix.tolist()
         assert (group.wants.tolist(), group.caps.tolist()) == ([True, False, True], [np.inf, 2, 7])
+
+
+def test_devices_that_heard_the_same_share_one_computation():
+    module._plan.cache_clear()
+    for computed, seed in enumerate([1, 2], 1):
+        assert run_of(drawn(6, 20, seed)).omniscient
+        assert module._plan.cache_info()[:2] == (5 * computed, computed)
 
 
 @pytest.mark.parametrize("bits", [1, 2, 16])

@@ -15,6 +15,7 @@ from ccde_sim.simulator.medium.clock import delay_to_ns
 
 # Parts of messages that make a whole one may, as floats, add up to a little more.
 _SUM_ERROR = 1e-9
+_BYTES = (bytes, bytearray, memoryview)
 
 
 class Share(NamedTuple):
@@ -144,7 +145,7 @@ class Device:
             >>> run = ccde.simulate(ask, source=source, until="quiet")
             2
         """
-        if not isinstance(check, bytes | bytearray | memoryview):
+        if not isinstance(check, _BYTES):
             raise InputError(f"a check must be the bytes that me.check gave, got {shown(check)}")
         return self._station.innovative_for(bytes(check), self._to_batch(batch))
 
@@ -167,7 +168,7 @@ class Device:
     @property
     def time_s(self) -> float:
         """The seconds since the run began."""
-        return self._station.clock.now
+        return self._station.clock.now_ns / 1e9
 
     @property
     def slot_s(self) -> float:
@@ -337,7 +338,10 @@ class Device:
         return self._last_batch
 
     def _to_batch(self, batch: int) -> int:
-        return to_position(batch, len(self._station.coders), "batch")
+        batches = len(self._station.coders)
+        if type(batch) is int and 0 <= batch < batches:  # This is asked for each message heard.
+            return batch
+        return to_position(batch, batches, "batch")
 
     def _to_address(self, to: int | None) -> int | None:
         return None if to is None else to_position(to, self.user_count, "receiver")
@@ -358,7 +362,7 @@ def _to_ns(seconds: Any) -> int:
 
 
 def _to_note(note: Any) -> bytes:
-    if not isinstance(note, bytes | bytearray | memoryview):
+    if not isinstance(note, _BYTES):
         raise InputError(f"a note must be bytes, got {shown(note)}; see struct.pack and str.encode")
     return bytes(note)
 

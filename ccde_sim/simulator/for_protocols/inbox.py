@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +55,7 @@ class Inbox:
         self._user = user
         self._messages: deque[Received] = deque()
         self._requests: deque[_Request] = deque()
+        self._timeout: _Timeout | None = None
 
     def put(self, message: Received) -> None:
         """Add a message."""
@@ -65,42 +67,66 @@ class Inbox:
         """An event whose value is the oldest message, or None if none comes in time."""
         request = _Request(self._clock, self._user, self._on_wait)
         if timeout_ns is not None:
-            request.timer = _Timeout(self._clock, timeout_ns, self._user, request)
+            request.due_ns = self._clock.now_ns + timeout_ns
+            self._set_timeout(request)
         return request
+
+    def _set_timeout(self, request: "_Request") -> None:
+        # Most requests are answered in time. A timer for each would clog the clock's queue, so
+        # the last one is used again, unless it would ring too late.
+        timeout = self._timeout
+        if timeout and timeout.is_free() and timeout.due_ns <= request.due_ns:
+            timeout.request = request
+        else:
+            self._timeout = _Timeout(self._clock, request, self._set_timeout)
 
     def _on_wait(self, request: "_Request") -> None:
         if request not in self._requests:
-            # Requests that were dropped must not pile up. They come back if they are waited for.
-            self._requests = deque(filter(is_awaited, self._requests))
+            if self._requests:
+                # Dropped requests must not pile up. They come back if they are waited for.
+                self._requests = deque(filter(is_awaited, self._requests))
             self._requests.append(request)
-        self._hand_out()
+        if self._messages:
+            self._hand_out()
 
     def _hand_out(self) -> None:
         while self._messages and self._requests:
             request = self._requests.popleft()
             if not request.triggered and is_awaited(request):
                 request.succeed(self._messages.popleft())
-                if request.timer:
-                    request.timer.cancel()
 
 
 class _Request(UserEvent):
     def __init__(self, clock: Clock, user: int, on_wait: Callable[["_Request"], None]) -> None:
         super().__init__(clock, user)
-        self.timer: Timer | None = None
-        self.callbacks = WatchedCallbacks(lambda: on_wait(self))
+        self.due_ns = 0
+        self.callbacks = WatchedCallbacks(partial(on_wait, self))
 
 
 class _Timeout(Timer):
-    """Answers a request with None. It keeps the run going only while the request is awaited."""
+    """Answers its `request` with None. It keeps the run going only while that is awaited.
 
-    def __init__(self, clock: Clock, delay_ns: int, user: int, request: _Request) -> None:
-        super().__init__(clock, delay_ns, user=user)
-        self._request = request
-        self.callbacks.append(self._answer)
+    If it has been given a request that is due later, it passes that to `renew`.
+    """
 
-    def _answer(self, _: simpy.Event) -> None:
-        self._request.succeed(None)
+    def __init__(self, clock: Clock, request: _Request, renew: Callable[[_Request], None]) -> None:
+        super().__init__(clock, request.due_ns - clock.now_ns, user=request.user)
+        self.due_ns = request.due_ns
+        self.request = request
+        self._renew = renew
+        self.callbacks.append(self._ring)
+
+    def _ring(self, _: simpy.Event) -> None:
+        if self.request.triggered:
+            return
+        if self.request.due_ns > self.due_ns:
+            self._renew(self.request)
+        else:
+            self.request.succeed(None)
+
+    def is_free(self) -> bool:
+        """Whether it has yet to ring, although its request has been answered."""
+        return bool(self.callbacks) and self.request.triggered
 
     def is_awaited(self) -> bool:
-        return bool(self.callbacks) and is_awaited(self._request)
+        return bool(self.callbacks) and not self.request.triggered and is_awaited(self.request)

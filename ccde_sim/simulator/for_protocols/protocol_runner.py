@@ -8,7 +8,7 @@ from random import Random
 import numpy as np
 
 from ccde_sim.coding.chunks import Cutting
-from ccde_sim.coding.memory import require_payload_memory
+from ccde_sim.coding.memory import require_protocol_memory
 from ccde_sim.core.errors import InputError, shown, warn
 from ccde_sim.core.progress import Progress
 from ccde_sim.simulator.for_protocols.device import Device, Share
@@ -63,10 +63,9 @@ class ProtocolRunner:
         self._exchange = exchange
         self._options = exchange.settings.options
         self._name = name
-        # Unlike a scheme's, all of a protocol's batches are open at once.
         packets, users = len(exchange.file), len(exchange.batteries)
         whole_packets = Cutting(self._options.packet_bytes, 1, exchange.field.bits)
-        require_payload_memory(whole_packets, users, packets, packets)
+        require_protocol_memory(name, whole_packets, users, _count_links(exchange), packets)
         self._coders = [exchange.coders(batch) for batch in exchange.batches]
         wire = Wire([len(batch.packets) for batch in exchange.batches], whole_packets)
         access = access_class(self._options.access, exchange.radio)
@@ -185,6 +184,12 @@ class ProtocolRunner:
                 return "stuck"
             if watchdog.sees_no_progress(self._messages_at_gain) and not limited:
                 return "no-progress"
+
+
+def _count_links(exchange: Exchange) -> int:
+    """The pairs of a sender and another user in its range, at the start."""
+    in_range = exchange.channel.present_loss < 1
+    return int(np.count_nonzero(in_range) - np.count_nonzero(in_range.diagonal()))
 
 
 def _is_the_protocols(error: BaseException) -> bool:

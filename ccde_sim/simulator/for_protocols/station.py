@@ -57,12 +57,15 @@ class Station:
         self._on_gain = on_gain
         self._last_job: simpy.Event | None = None
         self._queued = 0
+        # By batch, until the user's next gain there.
+        self._plain_bitmaps: dict[int, bytes | None] = {}
 
     def hear_data(self, message: Message, row: np.ndarray, innovative: bool) -> None:
         """Take a data message that the user's decoder has been given."""
         if innovative:
             self.deficits[message.batch] -= 1
             self.lacking -= 1
+            self._plain_bitmaps.pop(message.batch, None)
             self._on_gain(self)
         self.inbox.put(
             Received(message.sender, message.note, innovative, message.batch, row, message.body)
@@ -79,8 +82,21 @@ class Station:
 
     def innovative_for(self, check: bytes, batch: int) -> int:
         """The least number of innovative messages that the user has for the maker of a check."""
+        held = self._plain_bitmap(batch)
+        if held is not None and len(check) == len(held):
+            # Both hold only plain packets, so their bitmaps say all.
+            return (int.from_bytes(held, "little") & int.from_bytes(check, "little")).bit_count()
         rows, _ = self.coders[batch].decoders.known_rows(self.position)
         return count_innovative(self.exchange.field, rows, check)
+
+    def _plain_bitmap(self, batch: int) -> bytes | None:
+        """The packets of a batch that the user has, or None if it holds combinations too."""
+        if batch not in self._plain_bitmaps:
+            plain = self.decoded(batch)
+            only_plain = np.count_nonzero(plain) == len(plain) - self.deficits[batch]
+            bitmap = np.packbits(plain, bitorder="little").tobytes()
+            self._plain_bitmaps[batch] = bitmap if only_plain else None
+        return self._plain_bitmaps[batch]
 
     def ready_in_ns(self) -> int:
         """How long the duty cycle would hold back a data message."""
