@@ -1,7 +1,6 @@
 """The same contention here and in ns-3: users that pause at random, and broadcast."""
 
 import json
-import subprocess
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,15 +8,25 @@ import numpy as np
 
 import ccde_sim as ccde
 from ccde_sim.simulator.medium.radio import RADIOS
-from validation.programs import STANDARDS
+from validation.programs import PAYLOAD_BYTES, STANDARDS, contend_in_ns3
 
 REFERENCE = Path(__file__).parent.parent / "tests" / "data" / "ns3-contention.json"
 TIME_MARGIN = 0.05
 SHARE_MARGIN = 0.04
 FRAMES_EACH = 150
-_PAYLOAD_BYTES = {"wifi": 700, "cc2420": 90}
+# Every link is equally strong, and far above the noise.
+_LINK_DBM = -50
 # Small groups take more runs, so that every mean rests on about this many frames.
 _FRAMES_PER_CASE = 5400
+
+
+def draw_pauses_ns(
+    radio: str, users: int, frames: int, load: float | None, seed: int
+) -> np.ndarray:
+    """By user, an exponential pause before each of so many frames."""
+    airtime_ns = RADIOS[radio].airtime_ns(PAYLOAD_BYTES[radio])
+    mean_ns = 0 if load is None else users * airtime_ns / load
+    return np.random.default_rng(seed).exponential(mean_ns, (users, frames)).astype(np.int64)
 
 
 class Case(NamedTuple):
@@ -39,10 +48,7 @@ class Case(NamedTuple):
 
     def pauses_ns(self, seed: int) -> np.ndarray:
         """By user, the pause before each frame. Both simulators get the same ones."""
-        airtime_ns = RADIOS[self.radio].airtime_ns(_PAYLOAD_BYTES[self.radio])
-        mean_ns = 0 if self.load is None else self.users * airtime_ns / self.load
-        shape = (self.users, FRAMES_EACH)
-        return np.random.default_rng(seed).exponential(mean_ns, shape).astype(np.int64)
+        return draw_pauses_ns(self.radio, self.users, FRAMES_EACH, self.load, seed)
 
 
 _GROUPS = (("mesh", 2), ("mesh", 5), ("mesh", 12), ("line", 3), ("line", 6), ("line", 12))
@@ -65,7 +71,7 @@ class Result(NamedTuple):
 def our_run(case: Case, seed: int, capture: str) -> ccde.Run:
     """One run, as a user would write it."""
     pauses_s = (case.pauses_ns(seed) / 1e9).tolist()
-    note = bytes(_PAYLOAD_BYTES[case.radio])
+    note = bytes(PAYLOAD_BYTES[case.radio])
 
     @ccde.protocol
     def contend(me: Any, rng: Any) -> Any:
@@ -100,20 +106,16 @@ def ours(case: Case, seed: int, capture: str) -> Result:
 
 def theirs(program: Path, case: Case, seed: int) -> tuple[Result, float]:
     """What a run in ns-3 came to, and the CPU seconds that it took to build and run."""
-    pauses = case.pauses_ns(seed)
-    listed = "\n".join(f"{user} {pause}" for user, row in enumerate(pauses) for pause in row)
-    arguments = STANDARDS[case.radio], case.topology, case.users, _PAYLOAD_BYTES[case.radio], seed
-    command = [str(program), *map(str, arguments)]
-    printed = subprocess.run(command, input=listed, text=True, capture_output=True, check=True)
-    sent, possible, heard, duration_s, cpu_s = map(float, printed.stdout.split())
-    return Result(duration_s, sent / pauses.size, heard / possible), cpu_s
+    pauses, in_range = case.pauses_ns(seed), _in_range(case)
+    power_dbm = np.where(in_range, _LINK_DBM, -np.inf)
+    (sent, done_s, heard), cpu_s = contend_in_ns3(program, case.radio, power_dbm, pauses, seed)
+    possible = sent @ (in_range.sum(axis=1) - 1)
+    return Result(done_s.max(), sent.sum() / pauses.size, heard.sum() / possible), cpu_s
 
 
 def their_start_up_s(program: Path, radio: str) -> float:
     """The CPU seconds that ns-3 needs once in each process: those of one user without frames."""
-    command = [str(program), STANDARDS[radio], "mesh", "1", "0", "1"]
-    printed = subprocess.run(command, input="", text=True, capture_output=True, check=True)
-    return float(printed.stdout.split()[-1])
+    return contend_in_ns3(program, radio, np.zeros((1, 1)), np.zeros((1, 0), int), 1)[1]
 
 
 def _mean(results: list[Result]) -> Result:

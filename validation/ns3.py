@@ -1,9 +1,11 @@
 """python -m validation.ns3 [--write]: replay our frames in ns-3, and contend in both simulators.
 
-With --write, ns-3's values replace those in tests/data/ns3*.json.
+With --write, ns-3's values replace those in tests/data/ns3*.json. The environment variable
+GRENOBLE_K7 names the 6TiSCH simulator's grenoble.k7.gz, which is then one more layout.
 """
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -14,7 +16,8 @@ from typing import Any
 import numpy as np
 
 import ccde_sim as ccde
-from validation import contention
+from ccde_sim.core.progress import silenced
+from validation import contention, layouts
 from validation.programs import MISSING, STANDARDS, build, ns3_version
 
 HERE = Path(__file__).parent
@@ -92,10 +95,17 @@ def main() -> None:
         print(MISSING)
         return
     write = "--write" in sys.argv
-    with tempfile.TemporaryDirectory() as folder:
+    places = [layouts.random_layout(users) for users in layouts.SIZES]
+    if trace := os.environ.get("GRENOBLE_K7"):
+        places.append(layouts.traced_layout("Grenoble", trace))
+    else:
+        print("Grenoble is skipped. To include it, set GRENOBLE_K7 to the path of grenoble.k7.gz.")
+    with tempfile.TemporaryDirectory() as folder, silenced():
         replays_agree = _compare_replays(build("replay", folder), version, write)
-        contention_agrees = contention.compare(build("contend", folder), version, write)
-    sys.exit(0 if replays_agree and contention_agrees else 1)
+        program = build("contend", folder)
+        contention_agrees = contention.compare(program, version, write)
+        layouts_agree = layouts.compare(program, version, write, places)
+    sys.exit(0 if replays_agree and contention_agrees and layouts_agree else 1)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,9 @@ _RADIO = ccde.Radio(1, 1, 1, 0, bit_rate=8_000_000)
 _FRAME_S = 100e-6
 # Wi-Fi's formula takes the users' back-offs to be independent, which is only nearly true.
 _WIFI_TOLERANCE = 0.025
+# In a frame this short, the part of the preamble that may be overlapped matters most.
+_LORA_BYTES = 1
+_LORA_FRAMES = 1500
 
 
 def _survival(protocol: Any, **options: Any) -> list[float]:
@@ -92,4 +95,48 @@ def lora_airtime() -> Iterator[Answer]:
             yield Answer(case, _lora_ms(spreading_factor, size), ours, tolerance=1e-6)
 
 
-CHECKS = [slotted_aloha, pure_aloha, saturated_wifi, lora_airtime]
+def _disc_survival(senders: int, load: float, exponent: float, seed: int) -> float:
+    """The share of frames that a sink hears, from senders at new random places on a disc."""
+    rng = np.random.default_rng(seed)
+    # Each sender has its own ring of equal area, which covers the disc evenly.
+    distance = np.sqrt((np.arange(senders) + rng.random(senders)) / senders)
+    loss = np.ones((senders + 1, senders + 1))
+    margin_db = np.full_like(loss, -np.inf)
+    loss[1:, 0], margin_db[1:, 0] = 0, 20 - 10 * exponent * np.log10(distance)
+    frame_s = _lora_ms(7, _LORA_BYTES) / 1000
+    period_s = senders * frame_s / load
+
+    @ccde.protocol
+    def report(me: Any, rng: Any) -> Any:
+        while me.position:
+            yield me.wait(rng.exponential(period_s - frame_s))
+            yield me.say(bytes(_LORA_BYTES))
+
+    run = ccde.simulate(
+        report,
+        source=ccde.PacketSource({f"u{user}": [0] for user in range(senders + 1)}),
+        links=ccde.Links(loss, values="loss", margin_db=margin_db),
+        radio="lora-sf7",
+        duty_cycle=1,
+        until="quiet",
+        max_time_s=_LORA_FRAMES * frame_s / load,
+        seed=seed,
+    )
+    return run.events.receivers.mean()
+
+
+def lora_capture() -> Iterator[Answer]:
+    """LoRa: 100 senders on a disc around a sink. A frame survives those 6 dB weaker."""
+    senders, exponent = 100, 3
+    # Three symbols of the preamble may be overlapped, and each lasts 2⁷ / 125 ms.
+    exposed = 1 - 3 * 2**7 / 125 / _lora_ms(7, _LORA_BYTES)
+    # A sender is harmed by all within k times its own disc's area.
+    k = 10 ** (1.2 / exponent)
+    for load in (0.25, 1):
+        x = 2 * (senders - 1) / senders * load * exposed
+        expected = (1 - math.exp(-x)) / (k * x) + (1 - 1 / k) * math.exp(-x)
+        found = [_disc_survival(senders, load, exponent, seed) for seed in range(12)]
+        yield estimate(f"load {load}: frames that survive", expected, found)
+
+
+CHECKS = [slotted_aloha, pure_aloha, saturated_wifi, lora_airtime, lora_capture]
