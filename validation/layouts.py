@@ -63,7 +63,7 @@ def _shares(counts: Counts) -> np.ndarray:
 
 
 def silent_delivery(program: Path, layout: Layout, radio: str) -> np.ndarray:
-    """The share of frames that each link delivers in ns-3, when the users send one after another."""
+    """The share of frames that each link delivers in ns-3, with one sender at a time."""
     users = len(layout.margin_db)
     pauses_ns = np.zeros((users, _FRAMES_EACH), np.int64)
     pauses_ns[:, 0] = np.arange(users) * _FRAMES_EACH * _TURN_NS
