@@ -68,8 +68,11 @@ def simulate(code: Runnable, *args: Any, **kwargs: Any) -> Run:
     return carry_out(description)
 
 
-def carry_out(description: Description, code: Code | None = None) -> Run:
-    """Run what was described. A caller that has its own way to make the `code` passes that."""
+def carry_out(description: Description, code: Code | None = None, later: bool = False) -> Run:
+    """Run what was described. A caller that has its own way to make the `code` passes that.
+
+    `later` marks a lifetime's exchanges after the first, which no row of a sweep describes.
+    """
     with nullcontext() if description.options.progress else silenced():
         if description.kind == "code":
             run = _send_code(description, code or _code_of(description))
@@ -79,7 +82,11 @@ def carry_out(description: Description, code: Code | None = None) -> Run:
             run = _run_protocol(description)
     if run.over_cap.any():
         over = braces(run.source.names(np.flatnonzero(run.over_cap)))
-        warn(f"under {run.name}, users {over} sent more than their caps; over_cap says by how much")
+        excess = f"under {run.name}, users {over} sent more than their caps"
+        if later:
+            warn(f"{excess} in a later exchange of a lifetime; over_cap covers only the first")
+        else:
+            warn(f"{excess}; over_cap says by how much")
     return run
 
 

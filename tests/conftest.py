@@ -35,3 +35,17 @@ def command(capsys, monkeypatch, tmp_path):
         return stop.value.code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def no_early_end(monkeypatch):
+    """The simulator sees nobody as stuck, so a protocol must give up a hopeless run by itself."""
+    from ccde_sim.simulator.setup.ending import Ending, Needs
+
+    needs = Ending.needs
+
+    def never_stuck(ending, coders):
+        lacks = needs(ending, coders).lacks
+        return Needs(lacks, lacks & False)
+
+    monkeypatch.setattr(Ending, "needs", never_stuck)

@@ -332,9 +332,16 @@ def every_frame_is_in_one_account(case, run):
     assert users[list(accounts)].sum().sum() == events.frames.sum()
     # The batteries know of each frame too, apart from the log.
     payloads = events["bytes"] - events.frames * radio.header_bytes
-    air_s = np.array([radio.airtime_ns(size) for size in payloads.tolist()]) / 1e9
-    assert (users.transmit_s >= by_sender(air_s * events.complete) - 1e-12).all()
-    assert (users.transmit_s <= by_sender(air_s) + 1e-12).all()
+    # A frame may be cut off within its header. Those before it were full.
+    payloads = np.maximum(payloads, np.cumsum([0, *radio.frame_sizes(2000)])[events.frames - 1])
+    # A message that was cut short had time for its bytes, but not for one more.
+    least_s, most_s = (
+        np.array([radio.airtime_ns(size) for size in sizes.tolist()]) / 1e9
+        for sizes in (payloads, payloads + ~events.complete)
+    )
+    least_s = np.where(events.complete, least_s, (least_s - 1e-9) * (payloads > 0))
+    assert (users.transmit_s >= by_sender(least_s) - 1e-12).all()
+    assert (users.transmit_s <= by_sender(most_s) + 1e-12).all()
     # Padding aside, the loads are the data in those frames. A part of a label is rounded to bytes.
     assert (users.chunks_sent + users.repair_chunks_sent).tolist() == pytest.approx(
         (users.sent * run.split).tolist()

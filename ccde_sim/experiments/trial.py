@@ -113,7 +113,7 @@ class Trial:
         yield (step := step._replace(plan=getattr(code, "plan", code)))
         if isinstance(code, Plan):
             code = build_code(code, point["field_bits"], self._draws.rng("code", exchange))
-        yield step._replace(run=carry_out(run, code))
+        yield step._replace(run=carry_out(run, code, later=exchange > 0))
 
     def life(self, policy: str) -> Iterator[Step]:
         """Exchanges of fresh packets, up to one that fails or in which a battery empties."""

@@ -1,6 +1,6 @@
-"""Whether the users of a sweep sent their rates, as its rows tell."""
+"""Whether the users of a sweep sent their rates, and in full messages, as its rows tell."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,8 @@ _OF_RATES = (*_OF_LOADS, "weighted_jain", "gini")
 # Means count as equal within this share, which is above a solver's rounding errors.
 _EQUAL = 1e-6
 _CLOSE = 0.01
+# Bytes on the air per packet are worth a note where policies differ by more than this share.
+_DEARER = 0.02
 
 
 def _means(table: pd.DataFrame, metric: str) -> np.ndarray:
@@ -48,7 +50,34 @@ def as_sent(scenario: Scenario, table: pd.DataFrame, metric: str) -> str:
     return _OF_LOADS[metric] if loads_differ(scenario, table) else metric
 
 
-def rate_notes(scenario: Scenario, table: pd.DataFrame, metrics: Iterable[str]) -> list[str]:
+def rate_notes(scenario: Scenario, table: pd.DataFrame, metrics: Collection[str]) -> list[str]:
+    """What to say beside these metrics about the way in which the rates were sent."""
+    return _unsent_notes(scenario, table, metrics) + _split_notes(scenario, table, metrics)
+
+
+def _split_notes(scenario: Scenario, table: pd.DataFrame, metrics: Iterable[str]) -> list[str]:
+    """What to say beside energy or time, if splitting costs some policies more than others."""
+    shown = any(
+        scenario.measures[name].unit in ("J", "s", "slots") or name in ("energy_jain", "lifetime")
+        for name in metrics
+    )
+    needed = ("air_bytes", "control_bytes", "sent_rate", "split_used")
+    if not shown or "versus" in table or not set(needed) <= set(table.metric.unique()):
+        return []
+    air, control, sent, split = (_means(table, name) for name in needed)
+    per_packet = pd.Series((air - control) / np.where(sent > 0, sent, np.nan))
+    points = table.loc[table.metric == "air_bytes", list(scenario.grid)].to_numpy().tolist()
+    least = per_packet.groupby(list(map(str, points))).transform("min")
+    extra = (per_packet / least)[split > 1].max() - 1
+    if not extra > _DEARER:  # It is NaN if no policy splits.
+        return []
+    return [
+        f"Split packets leave messages part-filled, so some policies put up to {extra:.0%} more "
+        "bytes on the air per packet sent, which costs energy and time; split = 1 avoids that."
+    ]
+
+
+def _unsent_notes(scenario: Scenario, table: pd.DataFrame, metrics: Iterable[str]) -> list[str]:
     """What to say beside these metrics, if one of them shows rates that were not sent."""
     if set(metrics).isdisjoint(_OF_RATES):
         return []

@@ -124,6 +124,7 @@ def test_pace_scales_the_time():
     assert 3 < slower / slow < 5
 
 
+@pytest.mark.usefixtures("no_early_end")
 def test_users_that_can_never_get_the_file_give_up():
     source = ccde.PacketSource({"a": [0], "b": [1], "c": [2], "d": []})
     run = gossip(source, battery_j=[1e-9, 100, 100, 100])

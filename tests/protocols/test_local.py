@@ -204,6 +204,7 @@ def test_helpers_in_a_row_carry_different_batches_both_ways():
     assert run.omniscient and run.quiet and run.sent_rate == 12
 
 
+@pytest.mark.usefixtures("no_early_end")
 def test_a_request_that_nobody_can_meet_is_given_up():
     run = quiet(holders(200, 0, packets=200), battery_j=[2e-3, 100])
     assert (run.outcome, run.quiet) == ("dead-battery", True)

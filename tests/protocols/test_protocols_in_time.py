@@ -85,6 +85,7 @@ def test_a_server_that_is_out_of_allowance_is_waited_for(name):
 
 @each_protocol
 @both_rules
+@pytest.mark.usefixtures("no_early_end")
 def test_they_give_up_once_the_only_holder_has_left(name, window_s):
     run = quiet(name, SEEDER, radio="lora-sf7", duty_window_s=window_s, leave_s=[20, None, None])
     assert (run.omniscient, run.quiet) == (False, True)

@@ -86,6 +86,7 @@ def test_a_server_that_has_died_is_replaced():
     assert run.omniscient and run.quiet and run.users.battery_left_j[0] == 0
 
 
+@pytest.mark.usefixtures("no_early_end")
 def test_users_that_can_never_get_the_file_give_up():
     source = ccde.PacketSource({"a": [0], "b": [1], "c": [2], "d": []})
     run = run_of(source, battery_j=[1e-9, 100, 100, 100])

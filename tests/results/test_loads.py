@@ -94,3 +94,34 @@ def test_a_run_says_where_its_loads_are_not_its_rates(capsys):
     print_run(run)
     said = " ".join(capsys.readouterr().out.split())
     assert "the largest is 2 packets against 2.5, and the total 4 against 3.5" in said
+
+
+@pytest.mark.parametrize(
+    ("coding", "noted"),
+    [
+        ({"packet_bytes": 20}, True),
+        ({"packet_bytes": 20, "split": 1}, False),
+        ({"packet_bytes": 4000}, False),
+    ],
+)
+def test_part_filled_messages_get_a_note(coding, noted, tmp_path):
+    """Halves take 5 frames for 3.5 packets, and whole packets take 4 for 4."""
+    network = {"radio": "cc2420"}
+    results = sweep(tmp_path, policies=["lex-optimal", WHOLE], coding=coding, network=network)
+    # A frame has a header of 17 bytes, and (20 + 17 * 5 / 3.5) / (20 + 17) is 1.197.
+    note = "up to 20% more bytes" if noted else "part-filled"
+    assert (note in " ".join(headline(results.scenario, results.summary)[1])) == noted
+    assert "part-filled" not in " ".join(headline(results.scenario, results.summary, ["jain"])[1])
+    if noted:
+        assert note in write_report(results).read_text().partition("<h2>Figures")[0]
+
+
+def test_an_excess_in_a_later_exchange_is_not_said_to_be_in_over_cap(tmp_path):
+    changes = {"lifetime": True, "trials": 1, "policies": ["uncoded"]}
+    changes["sweep"] = {"caps": [3], "max_exchanges": [20]}
+    network = {"loss": 0.1, "battery_j": 100}
+    with pytest.warns(ccde.InputWarning, match="caps|outlasted") as caught:
+        results = sweep(tmp_path, network=network, **changes)
+    said = " ".join(str(warning.message) for warning in caught)
+    assert results.trials.over_cap.tolist() == [0]
+    assert "over_cap covers only the first" in said and "says by how much" not in said

@@ -29,15 +29,15 @@ def test_a_wait_between_rounds_costs_energy():
     assert run.users.energy_j.sum() == pytest.approx(2.53, abs=0.005)
 
 
-def test_a_message_that_is_cut_short_counts_for_the_frames_that_began():
-    """Each of a message's four frames takes 0.75 s with its gap. The sixth begins at 4.25 s."""
+def test_a_message_that_is_cut_short_counts_for_what_went_on_the_air():
+    """Each of a message's four frames takes 0.75 s with its gap. The tenth begins at 7.25 s."""
     region = ccde.NetworkRegion(TRIO, caps=[2, None, None])
     options = {"radio": radio(max_payload_bytes=25), "source": region, "max_time_s": 7.4}
     with pytest.warns(ccde.InputWarning, match="over_cap"):
         run = play(plain(1, 1, 2), **options)
     assert run.events.frames.tolist() == [4, 4, 2]
-    assert (run.sent_rate, run.air_bytes, run.over_cap[0]) == (2.5, 250, 0.5)
-    assert run.users.loc[0, ["sent", "chunks_sent", "frames_sent"]].tolist() == [2.5, 2.5, 10]
+    assert (run.sent_rate, run.air_bytes, run.over_cap[0]) == pytest.approx((2.4, 240, 0.4))
+    assert run.users.loc[0, ["sent", "chunks_sent", "frames_sent"]].tolist() == [2.4, 2.4, 10]
 
 
 def test_frames_of_messages_that_were_given_up_are_in_the_loads():
@@ -123,7 +123,7 @@ def test_what_a_leaver_passed_on_in_coded_form_counts():
 
 
 def test_batteries_that_empty_after_all_hope_is_gone_are_not_blamed():
-    options = {"leave_s": {"a": 0}, "battery_j": 1, "until": "quiet"}
+    options = {"leave_s": {"a": 0}, "battery_j": [1, 1, 1, 0.01], "until": "quiet"}
     run = ccde.simulate("trickle", source=ONLY_HOLDER, **options)
     assert run.outcome == "dead-link" and not run.users.battery_left_j.all()
 
@@ -169,3 +169,39 @@ def test_a_sweep_and_the_command_name_the_charge_once(tmp_path, command, charge)
     assert sum("default charge" in str(one.message) for one in caught) == (not charge)
     _, _, said = command("simulate paper --radio acoustic" + " --battery-j 10000" * bool(charge))
     assert said.count("default charge") == (not charge)
+
+
+THREE = ccde.PacketSource({"a": range(4), "b": [0], "c": [1]})
+
+
+@pytest.mark.parametrize("rule", ["gossip", "trickle"])
+def test_a_hopeless_run_does_not_wait_for_silence(rule):
+    decoded, quiet = (
+        ccde.simulate(rule, source=THREE, leave_s={"a": 0}, until=until)
+        for until in ("decoded", "quiet")
+    )
+    assert (quiet.outcome, quiet.quiet) == ("dead-link", False)
+    assert (quiet.sent_rate, quiet.end_s) == (decoded.sent_rate, last_gain_s(decoded))
+
+
+def test_a_run_in_which_nobody_waits_any_more_goes_on_until_silence():
+    run = ccde.simulate("local", source=THREE, leave_s={"c": 0}, until="quiet")
+    assert run.omniscient and run.quiet and run.end_s > run.duration_s
+
+
+@pytest.mark.parametrize(("header", "data"), [(0, 10), (4, 6), (30, 0)])
+def test_a_frame_that_is_cut_off_counts_for_the_part_on_the_air(header, data):
+    """At 80 bit/s, a second carries 10 bytes. The header goes first."""
+    source = ccde.PacketSource({"a": [0], "b": []})
+    slow = radio(bit_rate=80, header_bytes=header)
+    options = {"coefficients": "free", "packet_bytes": 100, "leave_s": {"a": 1.5}}
+    run = ccde.simulate("uncoded", source=source, radio=slow, **options)
+    assert run.users.loc[0, ["transmit_s", "frames_sent"]].tolist() == [1, 1]
+    assert (run.air_bytes, run.sent_rate) == (10, data / 100)
+
+
+def test_the_rest_of_a_round_is_not_sent_to_a_user_that_has_left():
+    links = [[0, 0, 0.999], [0, 0, 1], [0.999, 1, 0]]
+    run = ccde.simulate("uncoded", source=THREE, links=links, leave_s={"c": 0.1})
+    # Only packet 1 is still to come, which b lacks.
+    assert run.omniscient and (run.events.start_s > 0.1).sum() == 1

@@ -178,7 +178,7 @@ def test_the_rest_finish_after_a_battery_empties(listen):
         code_for(source, "greedy"), 100, radio, listen=listen, battery_j=[1.5, 9, 9]
     )
     weak = run.users.iloc[0]
-    assert (weak.transmit_s, weak.battery_left_j, weak.chunks_sent) == (pytest.approx(1.5), 0, 2)
+    assert (weak.transmit_s, weak.battery_left_j, weak.chunks_sent) == (pytest.approx(1.5), 0, 1.5)
     assert weak.off_s == pytest.approx(run.duration_s - 1.5)
     assert run.events.complete.tolist()[:2] == [True, False]
     assert run.omniscient and run.users.repair_chunks_sent.tolist() == [0, 2, 0]

@@ -128,12 +128,12 @@ def test_each_sleep_has_its_own_waking():
 def test_a_frame_ends_with_its_senders_battery():
     run = play(plain(1, 2, 2), battery_j=[14, 100, 100])
     assert (run.outcome, run.lacking) == ("dead-battery", {"b": 1, "c": 1})
-    assert (run.sent_rate, run.air_bytes) == (2, 200)
+    assert (run.sent_rate, run.air_bytes) == (1.5, 150)
     check(
         run.events, end_s=[1.5, 2.5], complete=[True, False], receivers=[2, 0], lost_by=["", "b, c"]
     )
     check(run.users, transmit_s=[1.5, 0, 0], energy_j=[14, 8, 8], battery_left_j=[0, 92, 92])
-    check(run.users, chunks_sent=[2, 0, 0], frames_sent=[2, 0, 0], frames_received=[0, 1, 1])
+    check(run.users, chunks_sent=[1.5, 0, 0], frames_sent=[2, 0, 0], frames_received=[0, 1, 1])
 
 
 def test_a_sender_that_dies_in_the_gap_sends_nothing():
@@ -219,7 +219,7 @@ def test_a_sleep_spans_rounds(scheme):
 
 def test_a_scheme_stops_at_the_time_limit():
     run = play(plain(1, 2), max_time_s=2.5)
-    assert (run.outcome, run.duration_s, run.end_s, run.sent_rate) == ("time-limit", 2.5, 2.5, 2)
+    assert (run.outcome, run.duration_s, run.end_s, run.sent_rate) == ("time-limit", 2.5, 2.5, 1.5)
     check(run.events, end_s=[1.5, 2.5], complete=[True, False])
     assert "max_time_s was reached" in run.describe()
     assert play(plain(1, 2), max_time_s=3).omniscient
@@ -421,4 +421,4 @@ def test_another_user_repairs_the_part_of_a_plan_whose_sender_died():
     run = halves(battery_j=[3, 100, 100])
     assert (run.outcome, run.repair_rounds) == ("omniscient", 1)
     check(run.events, kind=["plan", "plan", "repair"], sender=list("abb"), end_s=[0.75, 1.75, 2.75])
-    check(run.users, sent=[0.5, 1, 0], energy_j=[3, 12, 8], off_s=[2, 0, 0])
+    check(run.users, sent=[0.25, 1, 0], energy_j=[3, 12, 8], off_s=[2, 0, 0])

@@ -167,7 +167,7 @@ class ProtocolRunner:
                 if until_decoded and not self._waiting:
                     clock.finish_frames()
                     return "decoded"
-                if until_decoded and self._may_be_stuck:
+                if self._waiting and self._may_be_stuck:
                     self._may_be_stuck = False
                     if self._is_over():
                         clock.finish_frames()
@@ -180,7 +180,7 @@ class ProtocolRunner:
                     return "max_time_s" if limited else "no-progress"
                 events_left -= taken
             useless = len(self._exchange.log.messages) - self._messages_at_gain
-            stalled = until_decoded and useless > _USELESS_EACH_WHEN_STUCK * len(medium.nodes)
+            stalled = useless > _USELESS_EACH_WHEN_STUCK * len(medium.nodes)
             if stalled and any(self._ending.needs(coders).stuck.any() for coders in self._coders):
                 return "stuck"
             if watchdog.sees_no_progress(self._messages_at_gain) and not limited:

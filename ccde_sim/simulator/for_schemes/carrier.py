@@ -67,7 +67,7 @@ class Carrier:
             yield from self._quick.carry(messages, round, work)
             return
 
-        deaths_before = self._medium.deaths
+        deaths_before, alive_before = self._medium.deaths, self._medium.alive.copy()
         reported = self._decoders.rank_deficit.sum(axis=0)
 
         def fill(place: int) -> bool:
@@ -81,12 +81,14 @@ class Carrier:
                     raise self._unknown_row(round, chunks.start + work[chunks].argmin(), message)
                 self._replace_stale_seed(message, reported, int(sizes[place]) * round.vector_bytes)
             rows, payloads = round.rows[chunks], round.payloads[chunks]
-            self._exchange.tamper(message, payloads[:, : self._coders.cutting.width])
             multiplied = int(work[chunks].sum()) * self._coders.symbol_bytes
             generations, instant = round.generations[chunks], bool(round.instant[place])
-            message.content = Content(
-                self._coders, generations, rows, payloads, multiplied, instant
-            )
+            content = Content(self._coders, generations, rows, payloads, multiplied, instant)
+            may_be_in_vain = kind != "plan" and self._medium.deaths > deaths_before
+            if may_be_in_vain and self._helps_only_the_gone(message.sender, content, alive_before):
+                return False
+            self._exchange.tamper(message, payloads[:, : self._coders.cutting.width])
+            message.content = content
             return True
 
         yield from self._senders.send_round(messages, fill, any_order=kind == "plan" and not late)
@@ -114,6 +116,12 @@ class Carrier:
         size = chunks * self._coders.cutting.chunk_bytes + label_bytes
         run_chunks = chunks * self._coders.scale
         return Message(kind, self._exchange.rounds, sender, size, label_bytes, run_chunks, seed)
+
+    def _helps_only_the_gone(self, sender: int, content: Content, alive_before: np.ndarray) -> bool:
+        """Whether a message is news only to users that have stopped since its round began."""
+        in_range = self._medium.channel.neighbours(sender)
+        helped = self._coders.innovative_for(content, in_range[alive_before[in_range]].tolist())
+        return bool(helped) and not self._medium.alive[helped].any()
 
     def _encode_again(self, round: Round, chunks: slice, sender: int) -> np.ndarray:
         """Encode a message from what its sender knows now."""

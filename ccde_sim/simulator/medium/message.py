@@ -29,9 +29,9 @@ class Message:
         content: The coded chunks for the receivers' decoders.
         body, batch, note: Under a protocol: its bytes, and the batch and note read from them.
         dropped, reliable: Whether all links lose it, or none does.
-        frames, air_bytes: The frames that began, and their bytes with the radio's headers.
+        frames, air_bytes: The frames that began, and the bytes that went out, headers included.
         start_ns, end_ns: When its first frame began, and its last one ended.
-        share: The part of its payload that was in those frames.
+        share: The part of its payload that went out.
         complete: Whether all its frames were sent in full.
         fates: While it is on the air, its fate so far at each user in range.
     """

@@ -1,5 +1,6 @@
 """A message's way from its sender to the decoders."""
 
+from bisect import bisect_right
 from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -35,6 +36,8 @@ class Transmission:
         self._sizes = medium.radio.frame_sizes(message.payload_bytes)
         # The call that ends the present frame, or the wait for the duty cycle.
         self._call: int | None = None
+        # When the last frame began, and the payload that has gone on the air with it and before.
+        self._frame_start_ns = self._sent_bytes = 0
 
     def next_frame(self) -> None:
         """Wait for the duty cycle, if there is one, and then contend for the channel."""
@@ -69,6 +72,8 @@ class Transmission:
             for user in message.fates.keys() - medium.channel.neighbours(message.sender).tolist():
                 message.spoil(user, LOST)
         message.frames += 1
+        self._frame_start_ns = now_ns
+        self._sent_bytes += size
         message.air_bytes += size + medium.radio.header_bytes
         self._sender.start_sending(now_ns)
         medium.air.frame_begins(message, air_ns)
@@ -109,8 +114,8 @@ class Transmission:
     def _deliver(self) -> None:
         """Those that got every frame pass the message to their decoders, and to `on_delivery`."""
         medium, message = self._medium, self._message
-        if message.frames < len(self._sizes):
-            message.share = sum(self._sizes[: message.frames]) / message.payload_bytes
+        if self._sent_bytes < message.payload_bytes:
+            message.share = self._sent_bytes / message.payload_bytes
             message.control_bytes = round(message.share * message.control_bytes)
         if not message.complete:
             for user in message.fates:
@@ -138,4 +143,16 @@ class Transmission:
             self._medium.clock.cancel_call(self._call)
         if self._sender.receiver.sending:
             self._leave_the_air()
+            self._take_back_unsent_bytes()
         self._finish()
+
+    def _take_back_unsent_bytes(self) -> None:
+        """A frame that is cut off counts for the bytes that had time to go out, header first."""
+        radio, message = self._medium.radio, self._message
+        size = self._sizes[message.frames - 1]
+        # The payload so far, after each of the frame's bytes. It is negative within the header.
+        payloads = range(1 - radio.header_bytes, size + 1)
+        air_ns = message.end_ns - self._frame_start_ns + 1  # A battery may empty 1 ns early.
+        unsent = len(payloads) - bisect_right(payloads, air_ns, key=radio.frame_ns)
+        message.air_bytes -= unsent
+        self._sent_bytes -= min(unsent, size)

@@ -47,7 +47,7 @@ class Tally:
         return self._by_user(self.of_messages("sender"), frames)
 
     def _chunks_sent(self, *kinds: str) -> np.ndarray:
-        """By sender. They are whole numbers, unless a message was cut short between its frames."""
+        """By sender. They are whole numbers, unless a message was cut short."""
         shares = np.array([message.share for message in self._log.messages])
         chunks = shares * self.of_messages("chunks") * self._is_kind(*kinds)
         sent = np.bincount(self.of_messages("sender"), chunks, len(self._wants))
