@@ -68,9 +68,9 @@ def test_a_protocol_that_minds_its_cap_keeps_it_though_messages_are_given_up():
 
 def test_parts_of_messages_are_printed_rounded(capsys):
     run = ccde.simulate("uncoded", 1024, "cc2420", source=TRIO, max_time_s=0.004)
-    assert run.sent_rate == 116 / 1025  # One frame of a packet and its label.
+    assert run.sent_rate == 63 / 1025  # 2.56 ms carry 80 bytes, of which 17 are the header.
     print_run(run)
-    assert "0.113" in capsys.readouterr().out.split()
+    assert "0.061" in capsys.readouterr().out.split()
 
 
 def test_repairs_that_are_cut_off_have_their_energy():
