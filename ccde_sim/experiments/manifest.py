@@ -11,7 +11,7 @@ from ccde_sim.formats.reading import read_document, require_format
 from ccde_sim.formats.writing import write_file
 from ccde_sim.scenario.file import from_document
 from ccde_sim.scenario.fingerprints import Absent
-from ccde_sim.scenario.inputs import is_reference
+from ccde_sim.scenario.inputs import is_reference, margins_differ
 from ccde_sim.scenario.keys import KEYS
 from ccde_sim.scenario.scenario import DEFAULTS_BEFORE_4, REVISION, Scenario
 
@@ -90,7 +90,7 @@ def require_same_study(
     found = list(_differences(old, new))
     if old.revision == new.revision:
         # An input's digest leaves out its margins, so that they change no draw.
-        if any(old.inputs.get(name, one) != one for name, one in new.inputs.items()):
+        if any(margins_differ(old.inputs.get(name), one) for name, one in new.inputs.items()):
             found.append("the margins of the links have changed")
         before = marks_in(manifest)
         for name, mark in marks.items():

@@ -190,6 +190,13 @@ class Inputs:
         return sorted(files, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(20), str(file)))
 
 
+def margins_differ(old: Any, new: Any) -> bool:
+    """Whether two contents of one digest differ. A trace may have gained channels meanwhile."""
+    if isinstance(old, dict):
+        return any(old[key] != new[key] for key in old.keys() & new.keys() - {"files"})
+    return old is not None and old != new
+
+
 def _digest(identity: bytes) -> str:
     return hashlib.sha256(identity).hexdigest()[:16]
 

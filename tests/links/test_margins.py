@@ -172,3 +172,14 @@ def test_margins_survive_a_sweep_and_its_replay(tmp_path):
     saved = ccde.replay(tmp_path / "out").save(tmp_path / "again")
     links = ccde.load_instance(saved / "instance.toml").links
     assert (links.margin_db.tolist(), links.fading_db) == (MARGINS, 2)
+
+
+def test_a_sweep_refuses_to_continue_with_other_margins(tmp_path):
+    def sweep(margin):
+        links = ccde.Links([[0, 0.5], [0.5, 0]], margin_db=[[0, margin], [margin, 0]])
+        study = {"trials": 1, "policies": ["guided"], "network": {"links": links}}
+        return ccde.sweep(study | {"source": {"packets": 2}}, tmp_path, report=False)
+
+    assert len(sweep(1).trials) == len(sweep(1).trials) == 1
+    with pytest.raises(ccde.InputError, match="margins of the links have changed"):
+        sweep(2)
