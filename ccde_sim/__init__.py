@@ -75,6 +75,7 @@ if TYPE_CHECKING:
     from ccde_sim.sources.packet import PacketSource as PacketSource
     from ccde_sim.sources.source import Source as Source
     from ccde_sim.study import merge as merge
+    from ccde_sim.study import robustness as robustness
     from ccde_sim.study import sweep as sweep
 else:
     __getattr__, __dir__ = lazy_exports(__name__)

@@ -249,6 +249,10 @@ CIRCUMSTANCES = {
         lambda run: not run.setup.channel.certain or (run.kind != "protocol" and bool(run.capture)),
     ),
     "repairs": Circumstance("losses or dying batteries, which call for repairs", _may_need_repairs),
+    "labels": Circumstance(
+        "messages that name their combinations, which those of a plan need not",
+        lambda run: run.kind != "code" or run.holds("repairs"),
+    ),
     "known links": Circumstance(
         "a protocol, or links that a policy has yet to plan for; a scheme sees the links",
         lambda run: run.simulated and run.kind == "protocol",

@@ -1,31 +1,26 @@
-"""`sweep` and `merge`: from a scenario to stored rows, tables, figures and a report."""
+"""`sweep`, `robustness` and `merge`: from a scenario to stored rows and a report."""
 
-import json
-import re
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import nullcontext, suppress
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from rich.console import Console
-from rich.progress import Progress, TimeElapsedColumn
-
 from ccde_sim.core.errors import InputError, warn
-from ccde_sim.core.exact import to_whole
-from ccde_sim.experiments.claim import claim
-from ccde_sim.experiments.manifest import NAME, read_manifest, write_manifest
-from ccde_sim.experiments.runner import Runner
+from ccde_sim.experiments.check_folder import run_check
+from ccde_sim.experiments.compute import Machines, compute, folder_name
+from ccde_sim.experiments.manifest import NAME, read_manifest
 from ccde_sim.experiments.shards import join, to_shard
-from ccde_sim.experiments.store import Store, locked
-from ccde_sim.experiments.witness import witness
-from ccde_sim.experiments.workers import as_executor, cluster, local_cores, warn_if_no_workers
+from ccde_sim.experiments.store import locked
 from ccde_sim.formats.writing import make_folder
-from ccde_sim.scenario.file import load_scenario
-from ccde_sim.scenario.scenario import Scenario
+from ccde_sim.scenario.changes import require_possible
+from ccde_sim.scenario.file import from_document, load_scenario
+from ccde_sim.scenario.fingerprints import Absent
+from ccde_sim.scenario.scenario import REVISION, Scenario
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ccde_sim.results.results import Results
 
 
@@ -44,6 +39,8 @@ def sweep(
     report: bool = True,
 ) -> "Results":
     """Compute the rows that a results folder lacks, and write its report.
+
+    A scenario with a table [robustness] is then put through that check.
 
     Args:
         scenario: A file, a bundled name, a dict, or a results folder to continue.
@@ -72,70 +69,127 @@ def sweep(
         out = out or scenario
         scenario = read_manifest(Path(scenario))[0]
     study = load_scenario(scenario, trials=trials, policies=policies, metrics=metrics)
-    count = local_cores() if workers in ("all", -1) else workers
-    count = None if count is None else to_whole(count, "workers", 1, 10_000)
-    if executor is not None and scheduler is not None:
-        raise InputError("give an executor or a scheduler, not both")
+    machines = Machines.checked(workers, executor, scheduler)
     share = None if shard is None else to_shard(shard)
-    name = re.sub(r"[^\w.+= -]|^\.", "_", study.name)  # Safe as a folder's name.
+    name = folder_name(study.name)
     if share:
         name += f"-shard-{share.number}-of-{share.total}"
     folder = make_folder(Path("results", name) if out is None else out).absolute()
-    trial_numbers = share.trials(study.trials) if share else range(study.trials)
-    rows = len(trial_numbers) * len(study.points) * len(study.policies)
-    console = Console(stderr=True)
-    columns = (*Progress.get_default_columns(), TimeElapsedColumn())
+    checks = study.robustness is not None and not share and len(study.policies) > 1
+    if checks and any(isinstance(function, Absent) for function in study.functions.values()):
+        warn("the robustness check is left out, since the folder does not hold your functions")
+        checks = False
     with locked(folder):
-        store, manifest = claim(folder, study)
-        if share and (common_rows := witness(store)):
-            manifest = write_manifest(folder, study, {}, manifest | {"witness": common_rows})
-        with Progress(*columns, console=console, disable=not progress, refresh_per_second=2) as bar:
-            task = bar.add_task(name, total=rows)
-            runner = Runner(store, trial_numbers, lambda done: bar.update(task, completed=done))
-            try:
-                if scheduler is None and executor is None:
-                    # This slow import is done while the workers start.
-                    later = "figures.report" if report else "results.results"
-                    runner.run_locally(count or 1, lambda: import_module(f"ccde_sim.{later}"))
-                else:
-                    with cluster(scheduler) if scheduler else nullcontext(executor) as given:
-                        remote, threads = as_executor(given)
-                        runner.run_on(
-                            remote, 2 * (count or threads), lambda: warn_if_no_workers(given)
-                        )
-                finished = manifest.pop("shards", [])
-                if share:
-                    manifest["shards"] = list(dict.fromkeys([*finished, str(share)]))
-            finally:
-                with suppress(InputError):  # A full disk has been reported already.
-                    _record_versions(store, manifest)
-            bar.update(task, completed=rows)
+        preload = "figures.report" if report else "results.results"
+        rows = compute(study, folder, machines, name if progress else None, share, preload)
         if progress:
-            console.print(f"Computed {runner.computed:,} new rows.", highlight=False)
-        return _opened(folder, report and not share)
+            print(f"Computed {rows:,} new rows.", file=sys.stderr)
+        results = _open(folder, study.functions)
+        if checks:
+            _check(study, results, machines, progress)
+        return _reported(results, report and not share)
 
 
-def _record_versions(store: Store, manifest: dict[str, Any]) -> None:
-    """Record the versions that computed the rows, and the sizes that their sources had."""
-    earlier = manifest.get("computed_with", [])
-    every = earlier + [one for one in map(json.loads, store.versions) if one not in earlier]
-    sizes = sorted(
-        store.sizes | {(one["users"], one["packets"]) for one in manifest.get("sizes", ())}
-    )
-    found = {"computed_with": every, "sizes": [{"users": u, "packets": p} for u, p in sizes]}
-    write_manifest(
-        store.folder,
-        store.scenario,
-        {},
-        manifest | found | ({"versions": every[0]} if every else {}),
-    )
-    if earlier and len(every) > len(earlier):
-        changed = (
-            f"{k} {every[-1].get(k)} after {v}"
-            for k, v in earlier[0].items()
-            if every[-1].get(k) != v
+def robustness(
+    results: "Results | str | Path",
+    *,
+    trials: int | None = None,
+    metrics: Sequence[str] | None = None,
+    vary: Mapping[str, object] | None = None,
+    functions: Mapping[str, Callable[..., Any]] | None = None,
+    workers: int | Literal["all"] | None = None,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+    report: bool = True,
+) -> "pd.DataFrame":
+    """Sweep a study again with one assumption changed at a time, and judge each lead.
+
+    The sweeps have the study's own draws. They are stored in its folder, and continue from there.
+
+    Args:
+        results: What `sweep` returned, or its folder.
+        trials: How many of the study's trials are repeated. By default up to 50.
+        metrics: The metrics to judge. By default the study's main ones.
+        vary: Further keys, each with a list of values. A list replaces that key's usual values.
+        functions: Your own policies, protocols, models and metrics by name, if a folder is given.
+        workers: As for `sweep`.
+        executor: As for `sweep`.
+        scheduler: As for `sweep`.
+        progress: Show a bar for each change.
+        report: Write robustness.csv, and the study's figures and report.html again.
+
+    Returns:
+        A row for each point, metric, pair of policies, and `assumption` at another `value`.
+        `before` is the study's mean difference on the same trials, and `mean`, `low` and `high`
+        are the difference after the change. A lead `holds`, `vanishes` or `reverses`, or is
+        `unclear` for lack of trials. Without a lead, the `verdict` is `appears` or `tie`.
+        It is `fails` if the change makes runs fail.
+
+    Examples:
+        >>> import tempfile
+        >>> study = {"trials": 10, "policies": ["lex-optimal", "greedy"], "simulate": False}
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     results = sweep(study, folder, report=False)
+        ...     table = robustness(results, metrics=["jain"], report=False)
+        >>> table[table.assumption == "order"].verdict.tolist()
+        ['holds']
+    """
+    from ccde_sim.results.verdicts import verdict_table
+
+    machines = Machines.checked(workers, executor, scheduler)
+    if isinstance(results, str | Path):
+        results = _open(Path(results), {})
+    results = _open(results.folder, {**results.functions, **(functions or {})})
+    study = study_to_check(results, trials, metrics, vary)
+    with locked(results.folder):
+        _check(study, results, machines, progress)
+        return verdict_table(_reported(results, report))
+
+
+def study_to_check(
+    results: "Results",
+    trials: int | None,
+    metrics: Sequence[str] | None,
+    vary: Mapping[str, object] | None,
+) -> Scenario:
+    """The stored scenario with the user's functions, and with these arguments in [robustness]."""
+    if results.revision < REVISION:
+        raise InputError(
+            f"{results.folder} has rows of revision {results.revision} of the model, which cannot "
+            "be set beside new ones; sweep it again first"
         )
-        warn(f"{store.folder} now has rows from several versions ({', '.join(changed)})")
+    stored = results.scenario
+    if len(stored.policies) < 2:
+        raise InputError("the check compares policies, and this study has only one")
+    if not isinstance(vary or {}, Mapping):
+        raise InputError('vary takes a list of values for each key, such as {"loss": [0.1]}')
+    given = {"trials": trials, "metrics": metrics}
+    table = {**(stored.robustness or {}), **(vary or {})}
+    table |= {key: value for key, value in given.items() if value is not None}
+    functions = {**stored.functions, **results.functions}
+    study = from_document(stored.document() | {"robustness": table}, {}, functions)
+    if trials is not None and study.robustness and study.robustness["trials"] > study.trials:
+        raise InputError(f"the study has only {study.trials:,} trials to repeat; sweep more first")
+    for name, function in study.functions.items():
+        if isinstance(function, Absent):
+            raise InputError(
+                f"{name!r} is a Python function that the folder does not hold; "
+                f"call ccde.robustness(..., functions={{{name!r}: your_function}})"
+            )
+    marks = study.fingerprints()
+    for name, mark in stored.fingerprints().items():
+        if marks.get(name, mark) != mark:
+            raise InputError(f"the function {name} differs from that of the study; sweep it again")
+    require_possible(study)
+    return study
+
+
+def _check(study: Scenario, results: "Results", machines: Machines, progress: bool) -> None:
+    from ccde_sim.results.headline import judged_metrics
+
+    metrics = (study.robustness or {}).get("metrics") or judged_metrics(study, results.summary)
+    run_check(study, results.folder, metrics, machines, progress)
 
 
 def merge(folders: Iterable[str | Path], out: str | Path, *, report: bool = True) -> "Results":
@@ -168,14 +222,19 @@ def merge(folders: Iterable[str | Path], out: str | Path, *, report: bool = True
     target = make_folder(out).absolute()
     with locked(target):
         join(given, target)
-        return _opened(target, report)
+        return _reported(_open(target, {}), report)
 
 
-def _opened(folder: Path, report: bool) -> "Results":
+def _open(folder: Path, functions: Mapping[str, Callable[..., Any]]) -> "Results":
     # Imported late, so that workers start before pandas and Matplotlib load.
     from ccde_sim.results.results import Results
 
     results = Results(folder)
+    results.functions = functions
+    return results
+
+
+def _reported(results: "Results", report: bool) -> "Results":
     if report:
         from ccde_sim.figures.report import write_report
 

@@ -24,6 +24,8 @@ InstanceFile = Annotated[str, Argument(metavar="INSTANCE", help="A file, or a bu
 Folder = Annotated[Path, Argument(metavar="DIR", help="A folder that `ccde sweep` wrote.")]
 Json = Annotated[bool, switch(Group.OUTPUT, "--json", "Print JSON.")]
 Plot = Annotated[Path | None, flag(Group.OUTPUT, "FILE", "Draw it, as .pdf, .png, .svg or .eps.")]
+Workers = Annotated[int | None, flag(Group.WORKERS, "N", "Default: one for each core.")]
+Scheduler = Annotated[str | None, flag(Group.WORKERS, "ADDRESS", "Run on this Dask scheduler.")]
 Where = Annotated[
     list[str] | None, flag(Group.SELECTION, "KEY=VALUE", "Fix a swept key. Repeatable.")
 ]

@@ -2,13 +2,17 @@
 
 import json
 import math
+from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ccde_sim.cli.layout import print_line, print_table
+from ccde_sim.core.errors import InputError
+from ccde_sim.core.exact import to_whole
 
 if TYPE_CHECKING:
     from ccde_sim.results.results import Results
+    from ccde_sim.scenario.scenario import Scenario
     from ccde_sim.simulator.record.run import Run
 
 
@@ -36,6 +40,64 @@ def print_results(results: "Results") -> None:
         print_table(
             results.failures.rename(columns=key_label).to_dict("list"), len(results.keys) + 2
         )
+    is_checked = print_leads(results)
+    print_report_path(results)
+    if not is_checked and len(results.scenario.policies) > 1:
+        print(f"Which assumptions does this rest on? ccde robustness {short_path(results.folder)}")
+
+
+def print_leads(results: "Results") -> bool:
+    """Who leads, and what overturns that. It prints nothing, and says so, without a check."""
+    from ccde_sim.results.leads import leads_note, leads_table, overturned_table
+    from ccde_sim.results.verdicts import read_check
+
+    check = read_check(results)
+    if not check.trials:
+        return False
+    leads, overturned = leads_table(results, check), overturned_table(results, check)
+    print_table(leads.to_dict("list"), leads.shape[1])
+    print_line(f"\n{leads_note(check)}")
+    if len(overturned):
+        print_line("\nAll orders that a change alters:")
+        print_table(overturned.to_dict("list"), overturned.shape[1])
+    return True
+
+
+def worker_count(workers: int | None) -> int:
+    """The workers that an estimate is for."""
+    from ccde_sim.experiments.workers import local_cores
+
+    return local_cores() if workers is None else to_whole(workers, "workers", 1)
+
+
+def print_time(seconds: float, workers: int) -> None:
+    """An estimate of the time on one core, and on all."""
+    alone, together = (timedelta(seconds=max(1, round(seconds / n))) for n in (1, workers))
+    text = f"time: about {alone} on one core, or {together} on {workers} (hours:minutes:seconds)"
+    print_line(text, "  ")
+
+
+def print_check_estimate(study: "Scenario", workers: int | None) -> None:
+    """The changes that the robustness check would try, and how long they would take."""
+    from ccde_sim.experiments.estimate import estimate_of
+    from ccde_sim.scenario.changes import plan_changes
+
+    count, changes, seconds = worker_count(workers), plan_changes(study), 0.0
+    print_line(f"The robustness check tries {len(changes)} change(s):")
+    for key, label, sweeps in changes:
+        policies = ", ".join(name for sweep in sweeps for name in sweep.scenario.policies)
+        try:
+            found = [estimate_of(sweep.scenario) for sweep in sweeps]
+        except InputError as error:
+            print_line(f"{key} = {label}: fails, since {error}", "  ")
+            continue
+        seconds += sum(one.seconds for one in found)
+        print_line(f"{key} = {label}: {sum(one.rows for one in found):,} rows of {policies}", "  ")
+    print_time(seconds, count)
+
+
+def print_report_path(results: "Results") -> None:
+    """Where the report is."""
     # The path stays whole, so that it can be copied.
     print(f"\nFigures and tables: {short_path(results.folder / 'report.html')}")
 

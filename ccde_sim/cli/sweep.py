@@ -18,12 +18,8 @@ def sweep(
     ],
     out: Annotated[Path | None, arg.flag(Group.OUTPUT, "DIR", "Default: results/NAME.")] = None,
     trials: Annotated[int | None, arg.flag(Group.RUN, "N", "Trials for each point.")] = None,
-    workers: Annotated[
-        int | None, arg.flag(Group.WORKERS, "N", "Default: one for each core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, arg.flag(Group.WORKERS, "ADDRESS", "Run on this Dask scheduler.")
-    ] = None,
+    workers: arg.Workers = None,
+    scheduler: arg.Scheduler = None,
     shard: Annotated[
         str | None, arg.flag(Group.WORKERS, "K/N", "Compute share K of N. `ccde merge` joins them.")
     ] = None,
@@ -56,15 +52,12 @@ def sweep(
 def _print_estimate(
     scenario: str, trials: int | None, workers: int | None, shard: str | None
 ) -> None:
-    from datetime import timedelta
-
     import ccde_sim as ccde
-    from ccde_sim.core.exact import to_whole
+    from ccde_sim.cli.output import print_check_estimate, print_time, worker_count
     from ccde_sim.experiments.shards import to_shard
-    from ccde_sim.experiments.workers import local_cores
 
     study = ccde.load_scenario(scenario, trials=trials)
-    count = local_cores() if workers is None else to_whole(workers, "workers", 1)
+    count = worker_count(workers)
     own_trials = study.trials
     if shard is not None:
         try:
@@ -74,9 +67,6 @@ def _print_estimate(
             shard = None
     share = own_trials / study.trials
     found = ccde.estimate(study)
-    alone, together = (
-        timedelta(seconds=max(1, round(share * found.seconds / n))) for n in (1, count)
-    )
     print_line(
         f"{study.name} is valid: {len(study.points)} point(s) × {study.trials:,} trials × "
         f"{len(study.policies)} policies = {found.rows:,} rows."
@@ -85,7 +75,7 @@ def _print_estimate(
         print_line(f"Shard {shard} has {own_trials:,} of the trials. The estimate is for those.")
     caveat = ", before any stop rule" if study.stop else ""
     print_line(f"Estimated from {found.measured} trials{caveat}:")
-    print_line(
-        f"time: about {alone} on one core, or {together} on {count} (hours:minutes:seconds)", "  "
-    )
+    print_time(share * found.seconds, count)
     print_line(f"disk: about {share * found.bytes / 1e6:.2g} MB of rows, besides figures", "  ")
+    if study.robustness is not None and shard is None and len(study.policies) > 1:
+        print_check_estimate(study, workers)

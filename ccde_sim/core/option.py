@@ -1,5 +1,6 @@
 """How an option is declared. Its argument, scenario key and flag all follow from that."""
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from enum import StrEnum
 from typing import Any, Literal
@@ -47,6 +48,8 @@ class Option:
         store: Gives a scenario's form of a value that is more than one word or number.
         needs: The circumstances, of description.py, that must all hold for it to act.
             An entry may offer a choice, as "run or plan". A policy that takes it meets them all.
+        alternatives: If it is an assumption that a reader could fairly dispute, the values that
+            the robustness check tries. A function gives them from the study's own value.
     """
 
     default: Any
@@ -62,6 +65,7 @@ class Option:
     example: Any = None
     store: Reader | None = None
     needs: tuple[str, ...] = ()
+    alternatives: tuple[Any, ...] | Callable[[Any], tuple[Any, ...]] = ()
 
     def checked(self, value: Any, name: str) -> Any:
         """A value in its usual form, or an error that blames `name`."""

@@ -56,7 +56,11 @@ def estimate(
         >>> estimate("theory", trials=10).rows
         180
     """
-    study = load_scenario(scenario, trials=trials)
+    return estimate_of(load_scenario(scenario, trials=trials))
+
+
+def estimate_of(study: Scenario) -> Estimate:
+    """The same for a scenario that has been checked."""
     store = Store(Path(), study, {})
     count = len(study.points)
     places = np.unique(np.linspace(0, count - 1, min(count, _MOST_POINTS)).round().astype(int))

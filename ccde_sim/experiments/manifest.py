@@ -17,7 +17,10 @@ from ccde_sim.scenario.scenario import DEFAULTS_BEFORE_4, REVISION, Scenario
 
 FORMAT = 2
 NAME = "manifest.json"
-OUTPUTS = ("parts", "figures", "summary.csv", "summary.tex", "differences.csv", "report.html")
+OUTPUTS = (
+    *("parts", "figures", "summary.csv", "summary.tex", "differences.csv", "report.html"),
+    *("robustness", "robustness.csv"),
+)
 
 
 def holds_study(folder: Path) -> bool:

@@ -16,12 +16,14 @@ from ccde_sim.figures.pgfplots import pgfplots
 from ccde_sim.figures.style import fix_layout, render
 from ccde_sim.figures.sweep_plots import draw_chart
 from ccde_sim.formats.writing import make_folder, write_csv, write_file
-from ccde_sim.results.findings import cautions, findings, studied
 from ccde_sim.results.headline import headline, main_metrics, metric_column
+from ccde_sim.results.leads import leads_note, leads_table, overturned_table
 from ccde_sim.results.loads import as_sent, rate_notes, traffic_differs
 from ccde_sim.results.results import Results
 from ccde_sim.results.significance import paired
+from ccde_sim.results.summing_up import failures, studied
 from ccde_sim.results.value_names import value_names
+from ccde_sim.results.verdicts import Check, read_check, verdict_table
 from ccde_sim.scenario.keys import key_label
 
 # The width on the page of a figure that is one IEEE column wide.
@@ -35,9 +37,9 @@ th, td { padding: 0.15rem 0.7rem; text-align: left; border-bottom: 1px solid #dd
 th { border-bottom: 2px solid #222; }
 figure { margin: 2rem 0; } img { max-width: 100%; } figcaption, .caution { color: #555; }
 img { height: auto; } h1, p, li { overflow-wrap: anywhere; } li { margin: 0.2rem 0; }
-h3 { font-size: 1rem; margin: 1rem 0 0; }
 figure div { overflow-x: auto; } img.wide { min-width: 44rem; }
 ul { padding-left: 1.2rem; margin: 0; } td { white-space: nowrap; } summary { margin: 1rem 0; }
+.words td { white-space: normal; vertical-align: top; }
 td:has(code) { white-space: normal; overflow-wrap: break-word; }
 """
 
@@ -83,6 +85,11 @@ def write_report(results: Results) -> Path:
     write_csv(folder / "summary.csv", results.summary)
     write_csv(folder / "differences.csv", results.differences)
     write_file(folder / "summary.tex", latex_table(results))
+    check = read_check(results)
+    if check.trials:
+        write_csv(folder / "robustness.csv", verdict_table(results, check))
+    else:  # One that is there belongs to the study as it was.
+        (folder / "robustness.csv").unlink(missing_ok=True)
 
     name = escape(results.scenario.name)
     page = [
@@ -90,7 +97,7 @@ def write_report(results: Results) -> Path:
         f'<meta charset="utf-8"><title>{name}</title><style>{_CSS}</style>',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<h1>{name}</h1>",
-        *_opening_html(results),
+        *_opening_html(results, check),
         "<h2>Figures</h2>",
     ]
     figures = []
@@ -104,17 +111,23 @@ def write_report(results: Results) -> Path:
     return write_file(folder / "report.html", "\n".join(page) + "</html>\n")
 
 
-def _opening_html(results: Results) -> list[str]:
-    """What was studied and what was found."""
-    paragraphs = [results.scenario.description, studied(results)]
-    lines = [f"<p>{escape(text)}</p>" for text in paragraphs if text]
-    lines.append("<h2>Findings</h2>")
-    for title, statements in findings(results):
-        items = "".join(f"<li>{escape(text)}</li>" for text in statements)
-        lines.append(f"<h3>{escape(title)}</h3><ul>{items}</ul>")
+def _opening_html(results: Results, check: Check) -> list[str]:
+    """What was studied, who leads, and what overturns that."""
     scenario, summary = results.scenario, results.summary
-    if notes := rate_notes(scenario, summary, main_metrics(scenario, summary)) + cautions(results):
-        lines.append(f'<p class="caution">{escape(" ".join(notes))}</p>')
+    lines = [f"<p>{escape(text)}</p>" for text in (scenario.description, studied(results)) if text]
+    notes = [*rate_notes(scenario, summary, main_metrics(scenario, summary)), failures(results)]
+    if len(leads := leads_table(results, check)):
+        lines += ["<h2>Leads</h2>", leads.to_html(index=False, border=0, classes="words")]
+        notes.insert(0, leads_note(check))
+        if not check.trials:
+            notes.append("No assumption was varied; ccde robustness does that.")
+    if caution := " ".join(filter(None, notes)):
+        lines.append(f'<p class="caution">{escape(caution)}</p>')
+    if len(overturned := overturned_table(results, check)):
+        table = overturned.to_html(index=False, border=0, classes="words")
+        lines.append(
+            f"<details><summary>All orders that a change alters</summary>{table}</details>"
+        )
     return lines
 
 

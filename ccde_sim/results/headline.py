@@ -7,7 +7,7 @@ import pandas as pd
 
 from ccde_sim.core.exact import number_text
 from ccde_sim.core.units import scaled, titled
-from ccde_sim.results.loads import as_sent, rate_notes, traffic_differs
+from ccde_sim.results.loads import OF_LOADS, as_sent, rate_notes, traffic_differs
 from ccde_sim.results.noise import noise_beside
 from ccde_sim.results.value_names import value_names
 from ccde_sim.scenario.instance_files import repeated_groups
@@ -44,6 +44,13 @@ def main_metrics(scenario: Scenario, summary: pd.DataFrame) -> list[str]:
     usual.append("max_energy_j" if scenario.simulate else "sum_rate")
     count = max(len(set(asked)), _USUAL_METRIC_COUNT)
     return list(dict.fromkeys(asked + usual))[:count]
+
+
+def judged_metrics(scenario: Scenario, summary: pd.DataFrame) -> list[str]:
+    """The main metrics, and beside any of the rates that of the loads, which a change may part."""
+    main = main_metrics(scenario, summary)
+    of_loads = [OF_LOADS[name] for name in main if OF_LOADS.get(name) in scenario.metrics]
+    return list(dict.fromkeys(main + of_loads))
 
 
 def headline(

@@ -8,9 +8,9 @@ import pandas as pd
 from ccde_sim.scenario.scenario import Scenario
 
 # Metrics of the rates, and those that say the same of the loads.
-_OF_LOADS = {"sum_rate": "sent_rate", "max_rate": "max_sent", "jain": "sent_jain"}
+OF_LOADS = {"sum_rate": "sent_rate", "max_rate": "max_sent", "jain": "sent_jain"}
 _OF_PLANS = {"sum_rate": "planned_rate", "jain": "planned_jain"}
-_OF_RATES = (*_OF_LOADS, "weighted_jain", "gini")
+_OF_RATES = (*OF_LOADS, "weighted_jain", "gini")
 # Means count as equal within this share, which is above a solver's rounding errors.
 _EQUAL = 1e-6
 _CLOSE = 0.01
@@ -35,7 +35,7 @@ def _has_loads(scenario: Scenario) -> bool:
 
 def loads_differ(scenario: Scenario, table: pd.DataFrame) -> bool:
     """Whether these rows of a summary have loads that are not the rates, or loads with no rates."""
-    return _has_loads(scenario) and _differ(table, _OF_LOADS, _EQUAL)
+    return _has_loads(scenario) and _differ(table, OF_LOADS, _EQUAL)
 
 
 def traffic_differs(scenario: Scenario, table: pd.DataFrame) -> bool:
@@ -45,7 +45,7 @@ def traffic_differs(scenario: Scenario, table: pd.DataFrame) -> bool:
 
 def as_sent(scenario: Scenario, table: pd.DataFrame, metric: str) -> str:
     """A metric of the rates, or that of the loads if they differ."""
-    return _OF_LOADS[metric] if loads_differ(scenario, table) else metric
+    return OF_LOADS[metric] if loads_differ(scenario, table) else metric
 
 
 def rate_notes(scenario: Scenario, table: pd.DataFrame, metrics: Iterable[str]) -> list[str]:

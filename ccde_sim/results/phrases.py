@@ -69,15 +69,13 @@ def _number(value: float, digits: int) -> str:
     return np.format_float_positional(value, digits, fractional=False, trim="-")
 
 
-def at_points(scenario: Scenario, places: Sequence[int]) -> str:
-    """Where something holds, with a space in front. Empty if the sweep has one point."""
+def which_points(scenario: Scenario, places: Sequence[int]) -> str:
+    """Some points by their values, or by their number if that would be long."""
     total = len(scenario.points)
-    if total == 1:
-        return ""
     if len(places) == total:
-        return " at both points" if total == 2 else f" at all {total:,} points"
+        return "all points"
     which = _shared_values(scenario, places) or _each_point(scenario, places)
-    return f" at {len(places):,} of {total:,} points" + (f" ({which})" if which else "")
+    return which or f"{len(places):,} of {total:,} points"
 
 
 def _shared_values(scenario: Scenario, places: Sequence[int]) -> str:

@@ -38,6 +38,7 @@ class Results:
         manifest: The folder's record of how it was computed.
         keys: The swept keys, which are the first columns of each table by point.
         revision: The revision of the model that computed the rows.
+        functions: The user's own functions by name, if `sweep` returned these results.
 
     Examples:
         >>> import ccde_sim as ccde, tempfile
@@ -54,7 +55,11 @@ class Results:
         self.scenario, self.manifest = read_manifest(self.folder)
         self.keys = list(self.scenario.grid)
         self.revision = self.scenario.revision
+        self.functions: Mapping[str, Callable[..., Any]] = {}
         self._store = Store(self.folder, self.scenario, marks_in(self.manifest))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"functions": {}}  # A user's functions might not pickle.
 
     def _blocks(self, point: Point) -> Iterator[tuple[range, pa.Table]]:
         """A point's stored blocks, up to where the stop rule ends it."""
@@ -127,6 +132,30 @@ class Results:
             for counter, values in zip(counts.values(), by_policy):
                 counter.update(float(f"{value:.3g}") for value in values if not np.isnan(value))
         return counts
+
+    def first_values(self, place: int, metrics: list[str], trials: int) -> np.ndarray:
+        """The measurements of a point's first trials.
+
+        Args:
+            place: The position of a point, as `select` gives it.
+            metrics: The metrics' names.
+            trials: How many trials.
+
+        Returns:
+            An array by trial, policy and metric, with NaN where there is no value. One more
+            metric follows, which is 1 if the run failed and else 0.
+        """
+        values = np.full((trials, len(self.scenario.policies), len(metrics) + 1), np.nan)
+        for block, table in self._blocks(self.scenario.points[place]):
+            if block.start >= trials:
+                break
+            failed = np.full((len(block), len(self.scenario.policies), 1), np.nan)
+            outcomes = table["outcome"].to_pylist() if "outcome" in table.column_names else None
+            ends = [one not in ENDED_WELL for one in outcomes] if outcomes else 0
+            failed.flat[self._store.cells(table, block)] = ends
+            both = np.concatenate([self._store.values(table, block, metrics), failed], axis=2)
+            values[block.start : block.stop] = both[: trials - block.start]
+        return values
 
     @cached_property
     def versions(self) -> pd.DataFrame:

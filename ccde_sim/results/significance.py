@@ -1,14 +1,20 @@
 """Which paired differences are significant, and which policies lead at each point."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 from itertools import combinations
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from scipy.special import stdtr, stdtrit
 
 from ccde_sim.results.noise import noise_beside
 from ccde_sim.results.results import Results
+
+# The chance of any false lead among all the comparisons of a study.
+LEVEL = 0.05
+Key = TypeVar("Key")
 
 
 class Difference(NamedTuple):
@@ -19,6 +25,7 @@ class Difference(NamedTuple):
         mean, low, high, bound: As in `Results.differences`.
         noise: The size up to which a difference counts as none.
         base: The other policy's mean, or NaN if that is not over the same trials.
+        survives: False if a correction for the number of comparisons took its significance.
     """
 
     n: int
@@ -28,9 +35,12 @@ class Difference(NamedTuple):
     bound: str
     noise: float
     base: float
+    survives: bool = True
 
     def sign(self, tested: bool = True) -> int:
         """1 or -1 if the interval (or if not `tested`, the mean) is above or below 0. Else 0."""
+        if tested and not self.survives:
+            return 0
         low, high = (self.low, self.high) if tested else (self.mean, self.mean)
         # A lifetime that was cut off may be much longer, so it can only be shown to be the longer.
         if low > self.noise and self.bound != "≤":
@@ -38,6 +48,12 @@ class Difference(NamedTuple):
         if high < -self.noise and self.bound != "≥":
             return -1
         return 0
+
+    @property
+    def p_value(self) -> float:
+        """That of the paired t-test, whose interval `low` and `high` are."""
+        error = (self.high - self.low) / 2 / stdtrit(self.n - 1, 1 - LEVEL / 2)
+        return 2 * stdtr(self.n - 1, -abs(self.mean) / error) if error else 0.0
 
     @property
     def is_tie(self) -> bool:
@@ -96,6 +112,35 @@ def paired(results: Results, metric: str) -> list[Pairs]:
         difference = Difference(n, mean, low, high, bound, noise, base)
         by_point[place][policies[one], policies[other]] = difference
     return by_point
+
+
+def holm(differences: Mapping[Key, Difference]) -> dict[Key, Difference]:
+    """The same differences, with Holm's correction for their number. Ties are no comparisons."""
+    tested = [key for key, one in differences.items() if one.n > 1 and not one.is_tie]
+    p_values = {key: np.nan_to_num(differences[key].p_value, nan=1) for key in tested}
+    surviving = set()
+    for rank, key in enumerate(sorted(tested, key=p_values.__getitem__)):
+        if p_values[key] > LEVEL / (len(tested) - rank):
+            break
+        surviving.add(key)
+    return {key: one._replace(survives=key in surviving) for key, one in differences.items()}
+
+
+def corrected(results: Results, metrics: Iterable[str]) -> dict[str, list[Pairs]]:
+    """`paired` for several metrics, corrected together over all their points and pairs."""
+    by_metric = {metric: paired(results, metric) for metric in metrics}
+    once = {
+        (metric, place, pair): difference
+        for metric, by_point in by_metric.items()
+        for place, pairs in enumerate(by_point)
+        for pair, difference in pairs.items()
+        if pair[0] < pair[1]
+    }
+    for (metric, place, pair), difference in holm(once).items():
+        pairs = by_metric[metric][place]
+        for order in (pair, pair[::-1]):
+            pairs[order] = pairs[order]._replace(survives=difference.survives)
+    return by_metric
 
 
 def standing(pairs: Pairs, direction: int) -> Standing:

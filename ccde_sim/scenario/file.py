@@ -10,7 +10,8 @@ from ccde_sim.core.exact import to_bool, to_positive, to_whole
 from ccde_sim.core.names import to_name
 from ccde_sim.formats.bundled import locate
 from ccde_sim.formats.reading import known_keys, read_document, require_format
-from ccde_sim.scenario.entries import Functions, read_metrics, read_policies
+from ccde_sim.scenario.changes import require_possible
+from ccde_sim.scenario.entries import Functions, listed, read_metrics, read_policies
 from ccde_sim.scenario.figure import for_other_policies, read_figure
 from ccde_sim.scenario.idle import warn_of_idle_keys, warn_of_instance_counts
 from ccde_sim.scenario.keys import TABLES
@@ -19,7 +20,7 @@ from ccde_sim.scenario.scenario import FORMAT, REVISION, TOP_KEYS, Scenario, Sto
 from ccde_sim.scenario.tables import Tables, refuse_misplaced
 
 _TOP = ("format", "metrics", *TOP_KEYS)
-_ALL_TABLES = (*TABLES, "sweep", "stop", "figure", "inputs")
+_ALL_TABLES = (*TABLES, "sweep", "stop", "figure", "robustness", "inputs")
 
 
 def load_scenario(scenario: str | Path | Mapping[str, Any] | Scenario, **changes: Any) -> Scenario:
@@ -58,6 +59,9 @@ def load_scenario(scenario: str | Path | Mapping[str, Any] | Scenario, **changes
 
 def _checked(scenario: Scenario) -> Scenario:
     scenario.check()
+    if scenario.robustness:  # A bad value is refused before any trial is run.
+        with located("[robustness]"):
+            require_possible(scenario)
     warn_of_idle_keys(scenario)
     warn_of_instance_counts(scenario)
     return scenario
@@ -96,6 +100,9 @@ def from_document(
         raise InputError("lifetime = true drains batteries in simulation; set simulate = true")
     used = {*bases, *own_metrics, *tables.protocols}
     used |= {tables.settings.get("model"), *tables.grid.get("model", ())}
+    with located("[robustness]"):
+        robustness = tables.robustness(top["robustness"]) if "robustness" in top else None
+    used |= {name for key in ("model", "protocol") for name in (robustness or {}).get(key, ())}
     scenario = Scenario(
         name=to_name(top.get("name", "sweep"), "scenario"),
         description=str(top.get("description", "")),
@@ -111,17 +118,24 @@ def from_document(
         functions={name: function for name, function in functions.items() if name in used},
         own_keys=tables.own_keys,
         own_metrics=own_metrics,
-        inputs=tables.used_inputs(variants),
+        inputs=tables.used_inputs([variants, robustness]),
         revision=revision,
     )
-    tables.require_consistent(scenario)
+    if (
+        not stored
+    ):  # A sweep of the robustness check may have left out the policy that a key is for.
+        tables.require_consistent(scenario)
+    if robustness and "metrics" in robustness:
+        names = listed(robustness["metrics"])
+        with located("[robustness]"):
+            robustness["metrics"] = [choose(name, scenario.metrics, "metric") for name in names]
     figure = top.get("figure", {})
     with located("[figure]"):
         if "policies" in changes:
             figure = for_other_policies(figure, scenario)
         figure = read_figure(figure, scenario)
     stop = _read_stop(top["stop"], scenario.metrics) if "stop" in top else None
-    return replace(scenario, stop=stop, figure=figure)
+    return replace(scenario, stop=stop, figure=figure, robustness=robustness)
 
 
 def _read_stop(table: Any, metrics: list[str]) -> Stop:

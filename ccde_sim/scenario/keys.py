@@ -48,6 +48,7 @@ PLANNING_KEYS = {
         takes="list",
         example=["4", "3", "2", "1"],
         needs=("policy",),
+        alternatives=(None, "random"),
     ),
     "above_minimum": Option(
         0,
@@ -78,6 +79,7 @@ PLANNING_KEYS = {
         metavar="auto|exact|N",
         example=1,
         needs=("plan",),
+        alternatives=("auto", 1),
     ),
     "max_split": Option(
         MAX_SPLIT,

@@ -63,6 +63,7 @@ class Scenario:
         revision: The revision of the model that its rows are computed with.
         stop: The rule that ends a point early, if any.
         figure: What the main figure shows.
+        robustness: The table of the check that follows the sweep, or None if there is none.
     """
 
     name: str
@@ -83,6 +84,7 @@ class Scenario:
     revision: int = REVISION
     stop: Stop | None = None
     figure: Mapping[str, Any] = field(default_factory=dict)
+    robustness: Mapping[str, Any] | None = None
 
     @cached_property
     def measures(self) -> dict[str, metrics.Metric]:
@@ -133,7 +135,7 @@ class Scenario:
         limits.require(
             math.prod(lengths), limits.GRID_POINTS, "grid points", "shorten the lists under [sweep]"
         )
-        shown = {key: _labels(values) for key, values in self.grid.items()}
+        shown = {key: value_labels(values) for key, values in self.grid.items()}
         former_defaults = DEFAULTS_BEFORE_4 if self.revision < 4 else {}
         points = []
         for steps in product(*map(range, lengths)):
@@ -188,9 +190,10 @@ class Scenario:
                     with located(policy if policy in self.variants else None):
                         if policy in self.variants:
                             seen.check(coded, self.simulate, self.lifetime)
-                        self._check_policy(self.base(policy), seen)
+                        self.check_policy(self.base(policy), seen)
 
-    def _check_policy(self, name: str, point: Point) -> None:
+    def check_policy(self, name: str, point: Point) -> None:
+        """Refuse a `point` at which the policy of this `name` cannot run."""
         function = self.functions.get(name)
         if isinstance(function, Absent):
             return
@@ -251,6 +254,7 @@ class Scenario:
             "sweep": sweep,
             "figure": dict(self.figure),
             **{key: value for key, value in optional.items() if value},
+            **({} if self.robustness is None else {"robustness": dict(self.robustness)}),
         }
 
     def fingerprints(self) -> dict[str, str]:
@@ -279,7 +283,7 @@ def _require_parameters(
             raise InputError(f"{label} needs {key}; set it under [allocation], or sweep it")
 
 
-def _labels(values: list[Any]) -> list[Any]:
+def value_labels(values: list[Any]) -> list[Any]:
     """A swept key's values for a table's column: all numbers, or else distinct texts."""
     try:
         if all(type(value) is int for value in values):

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ccde_sim.core.errors import InputError, choose, located, normalize_name, shown
+from ccde_sim.core.exact import to_whole
 from ccde_sim.core.functions import open_parameters
 from ccde_sim.core.stored import stored, stored_or_text
 from ccde_sim.formats.reading import known_keys
@@ -220,9 +221,24 @@ class Tables:
             return set()
         return set(self.own_keys if isinstance(function, Absent) else open_parameters(function))
 
-    def used_inputs(self, variants: Mapping[str, Any]) -> dict[str, Any]:
-        """The contents of the files that some key names."""
-        text = json.dumps([self.settings, self.grid, variants])
+    def robustness(self, table: Any) -> dict[str, Any]:
+        """The table [robustness]: its `trials` and `metrics`, and the values of further keys."""
+        given = known_keys(table, ["trials", "metrics", *KEYS, *self._model_keys, *self.own_keys])
+        for key in given.keys() - {"trials", "metrics"}:
+            if key in self.grid:
+                raise InputError(f"the study sweeps {key} already; drop it here")
+            if key == "channel":
+                raise InputError("a study holds only the channels that it uses; sweep channel")
+            given[key] = [self._read(key, value) for value in listed(given[key])]
+            if given[key]:  # An empty list leaves an assumption out.
+                require_distinct(given[key], key)
+        if "trials" in given:
+            given["trials"] = to_whole(given["trials"], "trials", 2)
+        return given
+
+    def used_inputs(self, other_tables: object) -> dict[str, Any]:
+        """The contents of the files that some key names, here or in the other tables."""
+        text = json.dumps([self.settings, self.grid, other_tables], default=str)
         return {
             name: content
             for name, content in self._inputs.contents.items()

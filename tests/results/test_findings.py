@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pytest
+from ccde_sim.results.findings import cautions, finding, findings, studied
 
 import ccde_sim as ccde
 from ccde_sim.experiments.statistics import PointStatistics
 from ccde_sim.figures import report
-from ccde_sim.results.findings import cautions, finding, findings, studied
 from ccde_sim.results.phrases import at_points
 from ccde_sim.results.results import Results
 from tests.results.sweeps import FAILING, LIFETIME, sweep

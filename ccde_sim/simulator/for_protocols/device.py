@@ -39,9 +39,10 @@ class Device:
         'omniscient'
     """
 
-    __slots__ = ("_last_batch", "_share", "_station")
+    __slots__ = ("_clock_offset_ns", "_last_batch", "_share", "_station")
 
-    def __init__(self, station: Station, share: Share | None) -> None:
+    def __init__(self, station: Station, share: Share | None, clock_offset_ns: int = 0) -> None:
+        self._clock_offset_ns = clock_offset_ns
         self._station = station
         self._share = share
         self._last_batch = -1
@@ -162,8 +163,8 @@ class Device:
 
     @property
     def time_s(self) -> float:
-        """The seconds since the run began."""
-        return self._station.clock.now
+        """The seconds on its clock. That starts at 0, or with `clocks="own"` at a random offset."""
+        return (self._station.clock.now_ns + self._clock_offset_ns) / 1e9
 
     @property
     def slot_s(self) -> float:

@@ -33,6 +33,8 @@ _USERS_PER_ALLOWANCE = 20
 # A protocol may insist on one user's lost batch, and so never serve the others. Once a user is
 # stuck, the run stops after so many useless messages for each user.
 _USELESS_EACH_WHEN_STUCK = 50
+# Own clocks differ by up to so many rounds of a slot for each user, so that no turns line up.
+_OFFSET_ROUNDS = 100
 _EVENTS_PER_CHECK = 1000
 # To tell whose fault an error is: the modules that are in every traceback of a protocol, those
 # that check its arguments, and those that never see them.
@@ -80,6 +82,11 @@ class ProtocolRunner:
         self._waiting: set[int] = set()
         self._gain_ns = self._messages_at_gain = 0
         largest = max(rates) if rates else 0
+        offsets_ns = [0] * users
+        if self._options.clocks == "own":
+            offsets_ns = rng.integers(
+                _OFFSET_ROUNDS * users * exchange.slot_ns, size=users
+            ).tolist()
         stations: list[Station] = []
         self._given_shares = stations if rates else []
         medium.on_delivery = partial(deliver, stations)
@@ -88,7 +95,7 @@ class ProtocolRunner:
             stations.append(station)
             if station.lacking and exchange.settings.wants[user]:
                 self._waiting.add(user)
-            me = Device(station, Share(rates[user], largest) if rates else None)
+            me = Device(station, Share(rates[user], largest) if rates else None, offsets_ns[user])
             UserProcess(medium.clock, _started(start, me, own_rng), user)
 
     def _slot_ns(self, wire: Wire, slotted: bool) -> int:

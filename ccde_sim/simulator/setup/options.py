@@ -6,6 +6,7 @@ from these declarations. This file loads no kernels, so `--help` is quick.
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import Field, dataclass, field, fields, replace
+from fractions import Fraction
 from typing import Any, Literal, TypeAlias, get_args, get_origin
 
 import numpy as np
@@ -118,7 +119,8 @@ class Options(_PositionalOptions):
         "seed",
         "How a message names its combination.",
         group=Group.CODING,
-        needs=("run",),
+        needs=("run", "labels"),
+        alternatives=("seed", "vector", "free"),
     )
 
     # Links and loss
@@ -165,6 +167,7 @@ class Options(_PositionalOptions):
         label="Mean burst length (frames)",
         example=5,
         needs=("run", "loss"),
+        alternatives=(None, 5),
     )
     leave_s: Caps | None = option(
         None,
@@ -193,6 +196,7 @@ class Options(_PositionalOptions):
         group=Group.RADIOS,
         label="Listening",
         needs=("run",),
+        alternatives=("always", "needed"),
     )
     battery_j: NumberLike | PerUser | None = option(
         None,
@@ -235,6 +239,7 @@ class Options(_PositionalOptions):
         metavar="SECONDS",
         example=3600,
         needs=("run", "duty cycle"),
+        alternatives=(0, 3600),
     )
 
     # Schemes and repairs
@@ -243,12 +248,14 @@ class Options(_PositionalOptions):
         "Whether a scheme's reports go on the air, or cost nothing.",
         group=Group.SCHEMES,
         needs=("scheme", "loss"),
+        alternatives=("reports", "free"),
     )
     repair: Literal["even", "planned", "fastest", "own"] = option(
         "even",
         "Who sends the repairs that follow a planned code's losses.",
         group=Group.SCHEMES,
         needs=("code", "repairs"),
+        alternatives=("even", "planned", "fastest", "own"),
     )
     max_rounds: int = option(
         100,
@@ -285,6 +292,7 @@ class Options(_PositionalOptions):
         check=to_positive,
         example=3,
         needs=("paced protocol",),
+        alternatives=lambda pace: (Fraction(str(pace)) / 2, Fraction(str(pace)) * 2),
     )
     access: Literal["csma", "aloha", "slotted", "ideal"] | None = option(
         None,
@@ -299,12 +307,21 @@ class Options(_PositionalOptions):
         group=Group.PROTOCOLS,
         example="first",
         needs=("run", "overlaps"),
+        alternatives=("signal", "none", "first"),
     )
     until: Literal["decoded", "quiet"] = option(
         "decoded",
         "A protocol stops when all have the file, or when no process has anything left to do.",
         group=Group.PROTOCOLS,
         needs=("protocol",),
+        alternatives=("decoded", "quiet"),
+    )
+    clocks: Literal["common", "own"] = option(
+        "common",
+        "Whether devices share one clock, or each one's starts at a random offset.",
+        group=Group.PROTOCOLS,
+        needs=("protocol",),
+        alternatives=("common", "own"),
     )
 
     # The run
