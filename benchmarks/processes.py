@@ -13,6 +13,7 @@ from scipy.linalg import block_diag
 import ccde_sim as ccde
 from benchmarks.timing import race, show
 from ccde_sim.experiments.workers import LocalPool
+from ccde_sim.formats.bundled import bundled
 
 
 def python(*arguments: str) -> None:
@@ -28,7 +29,10 @@ def start_up() -> None:
 def _sweep(workers: int, out: Path, trials: int) -> None:
     shutil.rmtree(out, ignore_errors=True)
     options = f"--workers={workers}", f"--trials={trials}", f"--out={out}"
-    python("-m", "ccde_sim", "sweep", "fairness", *options)
+    # Without the robustness check, whose size does not grow with the trials.
+    scenario = out.with_suffix(".toml")
+    scenario.write_text(bundled("scenario")["fairness"].read_text().partition("[robustness]")[0])
+    python("-m", "ccde_sim", "sweep", str(scenario), *options)
 
 
 def parallel() -> None:

@@ -142,6 +142,8 @@ def robustness(
         results = _open(Path(results), {})
     results = _open(results.folder, {**results.functions, **(functions or {})})
     study = study_to_check(results, trials, metrics, vary)
+    if unused := set(functions or ()) - set(study.functions):
+        raise InputError(f"the study has no function named {min(unused)!r}; drop it from functions")
     with locked(results.folder):
         _check(study, results, machines, progress)
         return verdict_table(_reported(results, report))

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ccde_sim.cli.layout import print_line, print_table
-from ccde_sim.core.errors import InputError
 from ccde_sim.core.exact import to_whole
 
 if TYPE_CHECKING:
@@ -79,20 +78,22 @@ def print_time(seconds: float, workers: int) -> None:
 
 def print_check_estimate(study: "Scenario", workers: int | None) -> None:
     """The changes that the robustness check would try, and how long they would take."""
+    from ccde_sim.experiments.check_folder import error_text
     from ccde_sim.experiments.estimate import estimate_of
     from ccde_sim.scenario.changes import plan_changes
 
     count, changes, seconds = worker_count(workers), plan_changes(study), 0.0
     print_line(f"The robustness check tries {len(changes)} change(s):")
-    for key, label, sweeps in changes:
+    for change in changes:
+        sweeps = change.sweeps
         policies = ", ".join(name for sweep in sweeps for name in sweep.scenario.policies)
         try:
             found = [estimate_of(sweep.scenario) for sweep in sweeps]
-        except InputError as error:
-            print_line(f"{key} = {label}: fails, since {error}", "  ")
+        except Exception as error:  # The check would report it as a finding, and go on.
+            print_line(f"{change}: fails with {error_text(error)}", "  ")
             continue
         seconds += sum(one.seconds for one in found)
-        print_line(f"{key} = {label}: {sum(one.rows for one in found):,} rows of {policies}", "  ")
+        print_line(f"{change}: {sum(one.rows for one in found):,} rows of {policies}", "  ")
     print_time(seconds, count)
 
 

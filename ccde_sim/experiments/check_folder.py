@@ -2,12 +2,14 @@
 
 import json
 import traceback
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from ccde_sim.core.errors import InputError, located, warn
 from ccde_sim.experiments.compute import Machines, compute, folder_name
+from ccde_sim.experiments.notices import collected
 from ccde_sim.experiments.reply import WorkerTraceback
 from ccde_sim.experiments.store import locked
 from ccde_sim.experiments.task import run_task
@@ -28,15 +30,23 @@ def run_check(
     """Sweep every change of a study, whose own folder is locked, and write the index."""
     changes, top = plan_changes(study), make_folder(folder / FOLDER)
     (top / _INDEX).unlink(missing_ok=True)  # The folders are about to differ from what it says.
+    entries, told = [], set[str]()
     with machines.kept_running() as running:
-        entries = [_sweep(change, top, running, progress) for change in changes]
+        for change in changes:
+            with collected() as notices:
+                entries.append(_sweep(change, top, running, progress))
+            # A warning must say which change it is about. Most would come again with every change.
+            for kind, (text, category) in notices.items():
+                if kind not in told:
+                    told.add(kind)
+                    warnings.warn(f"with {change}, {text}", category, stacklevel=2)
     index = {"format": FORMAT, "study": _identity(study), "trials": checked_trials(study)}
     index |= {"metrics": list(metrics), "changes": entries}
     write_file(top / _INDEX, json.dumps(index, indent=1, ensure_ascii=False) + "\n")
 
 
 def _sweep(change: Change, top: Path, machines: Machines, progress: bool) -> dict[str, Any]:
-    title, sweeps = f"{change.key} = {change.label}", []
+    sweeps = []
     for number, (scenario, places) in enumerate(change.sweeps):
         # Two files or tables can have one label, so the value's digest tells them apart.
         mark = digest({"value": scenario.settings[change.key], "part": number})[:6]
@@ -44,14 +54,19 @@ def _sweep(change: Change, top: Path, machines: Machines, progress: bool) -> dic
         entry = {"folder": name, "policies": scenario.policies, "places": list(places.items())}
         with locked(make_folder(top / name)):
             try:
-                compute(scenario, top / name, machines, title if progress else None)
-            except InputError as error:
+                compute(scenario, top / name, machines, str(change) if progress else None)
+            except Exception as error:  # A user's function may raise anything.
                 if not _is_from_a_trial(error):
                     raise
-                warn(f"with {title}, a run stopped with an error: {error}")
-                entry["error"] = str(error)
+                entry["error"] = error_text(error)
+                warn(f"a run stopped with an error: {entry['error']}")
         sweeps.append(entry)
     return {"assumption": change.key, "value": change.label, "sweeps": sweeps}
+
+
+def error_text(error: Exception) -> str:
+    """An error in words. One from a user's function may say little without its type."""
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
 def _is_from_a_trial(error: Exception) -> bool:
@@ -70,8 +85,8 @@ def read_index(study: Scenario, folder: Path) -> dict[str, Any] | None:
     with located(path):
         index = read_document(path)
         require_format(index, FORMAT)
-    is_current = index["study"] == _identity(study) and set(index["metrics"]) <= set(study.metrics)
-    return index if is_current else None
+    is_covered = index["trials"] <= study.trials and set(index["metrics"]) <= set(study.metrics)
+    return index if is_covered and index["study"] == _identity(study) else None
 
 
 def _identity(study: Scenario) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ccde_sim.core.exact import number_text
 from ccde_sim.results.loads import OF_LOADS, loads_differ
-from ccde_sim.results.phrases import span, which_points
+from ccde_sim.results.phrases import counted, span, which_points
 from ccde_sim.results.results import Results
 from ccde_sim.results.significance import Among, Pairs, Standing, standing
 from ccde_sim.results.value_names import value_names
@@ -167,4 +167,5 @@ def leads_note(check: Check) -> str:
         return note
     if not (tried := dict.fromkeys(map(change_name, check.verdicts))):
         return f"{note} None of the model's assumptions can act in this study."
-    return f"{note} Tried one at a time, on the first {check.trials:,} trials: {'; '.join(tried)}."
+    trials = counted(check.trials, "trial")
+    return f"{note} Tried one at a time, on {trials} of the study: {'; '.join(tried)}."

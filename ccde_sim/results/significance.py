@@ -51,9 +51,12 @@ class Difference(NamedTuple):
 
     @property
     def p_value(self) -> float:
-        """That of the paired t-test, whose interval `low` and `high` are."""
+        """That of the paired t-test, or of the sign test if all differences are the same."""
+        # A few counts are often equal by chance. They show no spread, so only their signs count.
+        if self.high - self.low <= self.noise:
+            return 1.0 if self.is_tie else 0.5 ** (self.n - 1)
         error = (self.high - self.low) / 2 / stdtrit(self.n - 1, 1 - LEVEL / 2)
-        return 2 * stdtr(self.n - 1, -abs(self.mean) / error) if error else 0.0
+        return 2 * stdtr(self.n - 1, -abs(self.mean) / error)
 
     @property
     def is_tie(self) -> bool:

@@ -1,6 +1,6 @@
 """What each change of an assumption did to each lead, from the stored sweeps of a check."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -17,6 +17,9 @@ from ccde_sim.results.significance import LEVEL, Difference, Pairs, corrected, h
 from ccde_sim.scenario.instance_files import repeated_groups
 
 Word: TypeAlias = Literal["holds", "vanishes", "reverses", "unclear", "appears", "tie", "fails"]
+# What a difference of lifetimes is known to be, by whether each of the two was ever cut off.
+_BOUNDS = {(False, False): "", (True, False): "≥", (False, True): "≤", (True, True): "?"}
+_COLUMNS = ["metric", "policy", "versus", "assumption", "value", "before", "mean", "low", "high"]
 
 
 class Verdict(NamedTuple):
@@ -64,58 +67,74 @@ def read_check(results: Results) -> Check:
     afters = holm({place: one.after for place, one in enumerate(found) if one.touched})
     verdicts = []
     for place, one in enumerate(found):
-        lead = study[one.metric][one.place].get((one.policy, one.versus))
-        word = _judged(one, lead.sign() if lead else 0, afters.get(place))
-        verdicts.append(one._replace(verdict=word))
+        whole = study[one.metric][one.place].get((one.policy, one.versus))
+        lead = whole.sign(tested=whole.n > 1) if whole else 0
+        if one.verdict == "fails":
+            verdicts.append(one)
+        elif one.touched:
+            verdicts.append(one._replace(verdict=judged(lead, one.before, afters[place])))
+        else:
+            verdicts.append(one._replace(verdict="holds" if lead else "tie"))
     return Check(study, index["trials"], index["metrics"], verdicts)
 
 
-def _judged(one: Verdict, lead: int, corrected_after: Difference | None) -> Word:
-    """`lead` is the sign of the study's own significant difference, over all its trials, or 0."""
-    if one.verdict == "fails":
-        return "fails"
-    if corrected_after is None:
-        return "holds" if lead else "tie"
+def judged(lead: int, before: Difference, after: Difference) -> Word:
+    """What a change did to a lead. `after` has been through Holm's correction.
+
+    `lead` is the sign of the study's own significant difference, over all its trials, or 0.
+    """
     if not lead:
-        return "appears" if corrected_after.sign() else "tie"
-    if one.after.sign() == lead:
+        return "appears" if after.sign() else "tie"
+    if _uncorrected_sign(after) == lead:
         return "holds"
-    if corrected_after.sign() == -lead:
+    if after.sign() == -lead:
         return "reverses"
     # Too few trials must not look like a vanished lead. They must have shown it before the change,
-    # and rule out a lead of that size after it.
-    most_left = max(lead * one.after.low, lead * one.after.high)
-    is_gone = not one.after.bound and most_left < lead * one.before.mean
-    return "vanishes" if one.before.sign() == lead and is_gone else "unclear"
+    # and the most that can be left after it must be less than the least that it was.
+    least_before = min(lead * before.low, lead * before.high)
+    most_after = max(lead * after.low, lead * after.high)
+    is_gone = not after.bound and most_after < least_before
+    return "vanishes" if _uncorrected_sign(before) == lead and is_gone else "unclear"
+
+
+def _uncorrected_sign(difference: Difference) -> int:
+    is_significant = difference.n > 1 and difference.p_value <= LEVEL
+    return difference._replace(survives=is_significant).sign()
 
 
 def _comparisons(results: Results, index: Mapping[str, Any]) -> Iterator[Verdict]:
     """Every difference before and after each change. Only the verdict "fails" is final."""
     scenario, metrics, trials = results.scenario, index["metrics"], index["trials"]
     policies = scenario.policies
-    columns = [*metrics, "outlasted" if scenario.lifetime else metrics[0]]
+    columns = [*metrics, "outlasted"] if scenario.lifetime else metrics
     changes = [_Change(results, entry) for entry in index["changes"]]
     for place, point in enumerate(scenario.points):
         old = results.first_values(place, columns, trials)
         groups = repeated_groups(point, trials)
-        befores = _differences(old, metrics, groups)
+        befores = _differences(old, metrics, groups, scenario.lifetime)
         for change in changes:
             new, touched, crashed = change.values(old, place, columns)
-            afters = _differences(new, metrics, groups) if touched.any() else befores
+            afters = befores
+            if touched.any():
+                afters = _differences(new, metrics, groups, scenario.lifetime)
             failed, fails = _new_failures(old[..., -1], new[..., -1])
             for (metric, one, other), after in afters.items():
                 pair, before = [one, other], befores[metric, one, other]
                 word: Word = "fails" if (fails | crashed)[pair].any() else "tie"
                 if before.n or after.n:
-                    names = (
-                        metric,
-                        policies[one],
-                        policies[other],
-                        change.assumption,
-                        change.value,
+                    yield Verdict(
+                        place=place,
+                        metric=metric,
+                        policy=policies[one],
+                        versus=policies[other],
+                        assumption=change.assumption,
+                        value=change.value,
+                        before=before,
+                        after=after,
+                        touched=bool(touched[pair].any()),
+                        failed=int(failed[pair].sum()),
+                        verdict=word,
                     )
-                    effects = (bool(touched[pair].any()), int(failed[pair].sum()), word)
-                    yield Verdict(place, *names, before, after, *effects)
 
 
 class _Change:
@@ -151,18 +170,19 @@ def _new_failures(old: np.ndarray, new: np.ndarray) -> tuple[np.ndarray, np.ndar
     """By policy: the runs that fail only after a change, and whether that is more than chance."""
     worse, better = (new > old).sum(axis=0), (new < old).sum(axis=0)
     never_failed = np.nansum(old, axis=0) == 0
-    return worse, (worse > 0) & (never_failed | (bdtr(better, better + worse, 0.5) < LEVEL))
+    fails_more = bdtr(better, better + worse, 0.5) < LEVEL  # This is the sign test.
+    return worse, (worse > 0) & (never_failed | fails_more)
 
 
 def _differences(
-    values: np.ndarray, metrics: list[str], groups: Any
+    values: np.ndarray, metrics: list[str], groups: Sequence[int], has_lifetimes: bool
 ) -> dict[tuple[str, int, int], Difference]:
-    """By metric and two policies' places. After the metrics, `values` has "outlasted"."""
+    """By metric and two policies' places. With lifetimes, "outlasted" follows the metrics."""
     moments = Moments(groups)
     moments.add(values[:, :, None] - values[:, None, :])
     means, (lows, highs) = moments.mean, moments.interval()
     sizes = np.abs(np.nan_to_num(values)).mean(axis=0)
-    cut_off = [bool((outlasted > 0).any()) for outlasted in values[..., len(metrics)].T]
+    cut_off = ((values[..., len(metrics)] > 0).any(axis=0) & has_lifetimes).tolist()
     differences = {}
     for column, metric in enumerate(metrics):
         for one, other in combinations(range(values.shape[1]), 2):
@@ -175,10 +195,6 @@ def _differences(
                 int(moments.count[cell]), ends[0], ends[1], ends[2], bound, noise, base
             )
     return differences
-
-
-_BOUNDS = {(False, False): "", (True, False): "≥", (False, True): "≤", (True, True): "?"}
-_COLUMNS = ["metric", "policy", "versus", "assumption", "value", "before", "mean", "low", "high"]
 
 
 def verdict_table(results: Results, check: Check | None = None) -> pd.DataFrame:

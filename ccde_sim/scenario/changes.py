@@ -1,19 +1,23 @@
 """What the robustness check tries: each assumption changed alone, and the sweeps for that."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 from ccde_sim.core.errors import InputError, located, shown, warn
 from ccde_sim.core.functions import open_parameters
+from ccde_sim.links.models import LINK_MODELS, link_model_keys
 from ccde_sim.scenario.idle import described_runs
+from ccde_sim.scenario.inputs import is_reference
 from ccde_sim.scenario.keys import KEYS
 from ccde_sim.scenario.point import Point
 from ccde_sim.scenario.scenario import Scenario, value_labels
 
 # Unless told otherwise, the check repeats at most so many of the study's trials.
 USUAL_TRIALS = 50
+_LINK_MODEL_KEYS = {key for model in LINK_MODELS for key in link_model_keys(model)}
 
 
 class ChangedSweep(NamedTuple):
@@ -30,6 +34,9 @@ class Change(NamedTuple):
     label: object
     sweeps: list[ChangedSweep]
 
+    def __str__(self) -> str:
+        return f"{self.key} = {self.label}"
+
 
 def checked_trials(study: Scenario) -> int:
     """How many of the study's trials the check repeats."""
@@ -41,8 +48,7 @@ def plan_changes(study: Scenario) -> list[Change]:
     own = _own_values(study)
     changes = []
     for key, values in (_declared_values(study) | own).items():
-        for value, label in zip(values, value_labels(values)):
-            label = "none" if value is None else value if isinstance(value, int) else label
+        for value, label in _labelled(values):
             changed = _with_value(study, key, value)
             groups = defaultdict(list)
             for policy in study.policies:
@@ -59,9 +65,18 @@ def plan_changes(study: Scenario) -> list[Change]:
 def require_possible(study: Scenario) -> None:
     """Refuse a value of [robustness] at which the study could not run."""
     for key, values in _own_values(study).items():
-        for value, label in zip(values, value_labels(values)):
+        for value, label in _labelled(values):
             with located(f"{key} = {shown(label)}"):
                 _with_value(study, key, value).check()
+
+
+def _labelled(values: list[Any]) -> Iterator[tuple[Any, object]]:
+    """Each value with its label. A whole number stays one, whatever the other values are."""
+    for value, label in zip(values, value_labels(values)):
+        if value is None:
+            yield value, "none"
+        else:
+            yield value, value if isinstance(value, int) else label
 
 
 def _own_values(study: Scenario) -> dict[str, list[Any]]:
@@ -92,26 +107,40 @@ def _with_value(study: Scenario, key: str, value: Any) -> Scenario:
 def _touched(
     study: Scenario, changed: Scenario, key: str, policy: str, is_checked: bool
 ) -> Iterator[int]:
-    """The places of the points at which a change can alter this policy's rows."""
+    """The places of the points at which a change can alter this policy's rows.
+
+    A value that `is_checked` has been through `require_possible`.
+    """
     for place, (before, after) in enumerate(zip(study.points, changed.points)):
         seen = changed.seen_by(policy, after)
         if seen.identity == study.seen_by(policy, before).identity:
             continue
         if not (is_checked or _can_run(changed, policy, seen)):
             continue
-        if key in study.own_keys or key not in KEYS:
-            acts = key not in study.own_keys or key in _parameters(study, policy, before)
+        if key in study.own_keys:
+            acts = key in _parameters(study, policy, before)
+        elif key not in KEYS:  # It is a key of the source, which all policies share.
+            acts = True
+        elif key in _LINK_MODEL_KEYS:
+            acts = _links_take(seen, key)
         else:
-            old, new = (
-                described_runs(study, [before], [policy]),
-                described_runs(changed, [after], [policy]),
-            )
+            old = described_runs(study, [before], [policy])
+            new = described_runs(changed, [after], [policy])
             if key == "capture":  # "auto" stands for one of the other values.
                 acts = any(one.capture != other.capture for one, other in zip(old, new))
             else:
-                acts = any(run.acts(key, KEYS[key]) for runs in (old, new) for run in runs)
+                acts = any(run.acts(key, KEYS[key]) for run in chain(old, new))
         if acts:
             yield place
+
+
+def _links_take(point: Point, key: str) -> bool:
+    """Whether the links come from a model that has this key."""
+    links = point["links"]
+    if links is None or is_reference(links):
+        return False
+    table = links if isinstance(links, Mapping) else {"model": links}
+    return key in link_model_keys(table["model"])
 
 
 def _can_run(scenario: Scenario, policy: str, point: Point) -> bool:

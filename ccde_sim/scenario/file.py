@@ -121,9 +121,8 @@ def from_document(
         inputs=tables.used_inputs([variants, robustness]),
         revision=revision,
     )
-    if (
-        not stored
-    ):  # A sweep of the robustness check may have left out the policy that a key is for.
+    # A stored sweep of the robustness check may have left out the policy that a key is for.
+    if not stored:
         tables.require_consistent(scenario)
     if robustness and "metrics" in robustness:
         names = listed(robustness["metrics"])

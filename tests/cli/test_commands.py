@@ -59,7 +59,7 @@ def test_examples_sweep_plot_and_replay(command):
     assert "fairness" in command("examples")[1]
     assert [command("examples fairness")[0] for _ in range(2)] == [0, 2]
     status, out, _ = command("sweep fairness.toml --trials 2 --workers 1")
-    assert status == 0 and "lex-optimal" in out
+    assert status == 0 and "lex-optimal" in out and "Overturned by" in out
     assert command("plot results/fairness --y energy_j --format svg --columns 2")[0] == 0
     assert Path("results/fairness/figures/energy_j.svg").exists()
     assert command("plot results/fairness --panels users --out mine")[0] == 0

@@ -237,3 +237,13 @@ def test_messages_grow_in_step_with_the_file():
 def test_pace_scales_the_time():
     slow, slower = (quiet(drawn(4, 60), pace=pace).duration_s for pace in (10, 40))
     assert 3 < slower / slow < 5
+
+
+def test_it_finishes_on_a_line_without_a_common_clock():
+    def run(seed, clocks):
+        source = ccde.random_source("bernoulli", 8, 16, seed=seed)
+        return ccde.simulate("local", 20, source=source, links="line", clocks=clocks, seed=seed)
+
+    runs = [run(seed, "own") for seed in range(40)]
+    assert [one.outcome for one in runs] == ["omniscient"] * 40
+    assert runs[0].end_s != run(0, "common").end_s

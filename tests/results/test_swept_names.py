@@ -4,16 +4,16 @@ import ccde_sim as ccde
 from ccde_sim.cli.output import print_results
 from ccde_sim.figures.report import _tables_html
 from ccde_sim.formats.bundled import bundled
-from ccde_sim.results.phrases import at_points
+from ccde_sim.results.phrases import which_points
 
 MESHES = [{"model": "mesh", "link_loss": loss} for loss in (0.1, 0.3)]
 STUDY = {"trials": 2, "policies": ["greedy", "idnc"], "source": {"users": 3, "packets": 4}}
 
 
-def test_findings_name_swept_tables_by_their_meaning():
+def test_leads_name_swept_tables_by_their_meaning():
     scenario = ccde.load_scenario(STUDY | {"sweep": {"links": MESHES, "packet_bytes": [8, 16]}})
-    assert at_points(scenario, [2, 3]) == " at 2 of 4 points (links: mesh, loss 0.3)"
-    assert "links: mesh, loss 0.1" in at_points(scenario, [0, 3])
+    assert which_points(scenario, [2, 3]) == "links: mesh, loss 0.3"
+    assert "links: mesh, loss 0.1" in which_points(scenario, [0, 3])
 
 
 def test_tables_name_or_explain_them(tmp_path, capsys):
