@@ -35,6 +35,7 @@ SETTINGS = [
     ("gossip", {}),
     ("lex-optimal", {"duty_cycle": 0.01}),
     ("lex-optimal", {"above_minimum": 0.5}),
+    ("local", {"links": "line"}),
 ]
 
 

@@ -19,6 +19,7 @@ _EXAMPLES = {
     "check": ["ccde check paper --rates 2,1,1 --explain"],
     "simulate": ["ccde simulate sensors --policy gossip --links line --loss 0.1"],
     "sweep": [_SWEEP],
+    "robustness": [_SWEEP, "ccde robustness results/fairness --vary loss=0.1 --workers 1"],
     "merge": [
         f"{_SWEEP} --shard 1/2 --out one",
         f"{_SWEEP} --shard 2/2 --out two",

@@ -182,7 +182,7 @@ def _differences(
     moments.add(values[:, :, None] - values[:, None, :])
     means, (lows, highs) = moments.mean, moments.interval()
     sizes = np.abs(np.nan_to_num(values)).mean(axis=0)
-    cut_off = ((values[..., len(metrics)] > 0).any(axis=0) & has_lifetimes).tolist()
+    cut_off = [has_lifetimes and bool((one > 0).any()) for one in values[..., len(metrics)].T]
     differences = {}
     for column, metric in enumerate(metrics):
         for one, other in combinations(range(values.shape[1]), 2):

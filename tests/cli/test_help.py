@@ -36,7 +36,7 @@ def test_related_flags_stand_together(command):
     found = {k: flags_in(text) for k, text in sections(command("simulate --help")[1]).items()}
     assert found["Links and loss"][:3] == ["--links", "--link", "--channel"]
     assert found["Radios and batteries"][:2] == ["--radio", "--radios"]
-    assert found["Protocols"] == ["--protocol", "--pace", "--access", "--capture", "--until"]
+    assert " ".join(found["Protocols"]) == "--protocol --pace --access --capture --until --clocks"
     assert found["Duty cycle"] == ["--duty-cycle", "--duty-window-s"]
     assert found["The run"] == ["--seed", "--max-time-s", "--bound"]
 

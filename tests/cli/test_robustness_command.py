@@ -43,7 +43,8 @@ def test_one_policy_gets_no_offer(ccde):
 def test_the_flags_reach_the_stored_table(command):
     Path("tiny.toml").write_text(TINY)
     ccde_sim.sweep("tiny.toml", "out", report=False)
-    flags = "--trials 4 --metrics jain --vary hold_probability=0.3,0.7 --vary users=5 --vary order= --workers 1"
+    flags = "--trials 4 --metrics jain --workers 1 --vary split= --vary order="
+    flags += " --vary hold_probability=0.3,0.7 --vary users=5"
     assert command(f"robustness out {flags}")[0] == 0
     table = pd.read_csv("out/robustness.csv")
     assert table[["metric", "assumption", "value", "n"]].values.tolist() == [
@@ -56,7 +57,9 @@ def test_the_flags_reach_the_stored_table(command):
 
 def test_a_dry_run_lists_the_changes_and_computes_nothing(ccde):
     ccde("sweep tiny.toml --workers 1")
-    status, out, _ = ccde("robustness results/tiny --dry-run --trials 5 --vary hold_probability=0.3")
+    status, out, _ = ccde(
+        "robustness results/tiny --dry-run --trials 5 --vary hold_probability=0.3"
+    )
     assert status == 0 and "order = random: 5 rows of greedy" in out and "time: about" in out
     assert "hold_probability = 0.3: 10 rows of lex-optimal, greedy" in out
     assert not Path("results/tiny/robustness").exists()

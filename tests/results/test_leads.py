@@ -129,7 +129,11 @@ def test_cut_off_lifetimes(tmp_path):
     # The lifetimes are 3, 6 and 12, and the second point cuts them off at 5.
     assert rows_of(sweep(LIFETIME, tmp_path, trials=9), "lifetime") == [
         ("limit on exchanges: 20", "Battery-optimal", "100% over Lex-optimal"),
-        ("limit on exchanges: 5", "Lex-optimal, Battery-optimal", "at least 2 exchanges over Greedy"),
+        (
+            "limit on exchanges: 5",
+            "Lex-optimal, Battery-optimal",
+            "at least 2 exchanges over Greedy",
+        ),
     ]
 
 

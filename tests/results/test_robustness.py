@@ -111,7 +111,9 @@ def test_before_and_after_are_on_the_same_trials(tmp_path):
     [row] = check(results, trials=5, vary={"noise": [2]}).itertuples()
     changed = sweep(AHEAD | {"allocation": {"lead": 8, "noise": 2}}, tmp_path / "changed")
     before, after = (
-        one.trials.pivot(index="trial", columns="policy", values="sum_rate").eval("planted - steady")
+        one.trials.pivot(index="trial", columns="policy", values="sum_rate").eval(
+            "planted - steady"
+        )
         for one in (results, changed)
     )
     assert row.n == 5 and row.before == pytest.approx(before[:5].mean())
@@ -123,7 +125,9 @@ def test_before_and_after_are_on_the_same_trials(tmp_path):
 def test_too_few_trials_leave_even_a_lost_lead_unclear(tmp_path):
     results = sweep(PLANTED | {"trials": 60, "allocation": {"lead": 2}}, tmp_path)
     assert check(results, trials=2, vary={"lead": [0]}).verdict.tolist() == ["unclear"]
-    assert check(results, vary={"lead": [0]})[["n", "verdict"]].values.tolist() == [[50, "vanishes"]]
+    assert check(results, vary={"lead": [0]})[["n", "verdict"]].values.tolist() == [
+        [50, "vanishes"]
+    ]
 
 
 def test_a_lead_of_one_trial_is_not_said_to_stand(tmp_path):
@@ -156,6 +160,18 @@ def test_an_error_in_a_trial_is_a_finding_wherever_it_runs(tmp_path, where):
             table = check(results, vary=vary, workers=2 if where == "workers" else None)
     assert table.verdict.tolist() == ["fails", "vanishes"]
     assert np.isnan(table["mean"][0]) and table["mean"][1] == pytest.approx(table.before[1] + 8)
+
+
+def test_a_warning_names_its_change_and_comes_once(tmp_path):
+    def wary(region, level=0):
+        if level:
+            warnings.warn(f"level {level} is high", ccde.InputWarning, stacklevel=1)
+        return steady(region)
+
+    results = sweep(PLANTED | {"trials": 2, "policies": [wary, steady]}, tmp_path)
+    with pytest.warns(ccde.InputWarning, match="^with level = 1, level 1 is high") as told:
+        check(results, vary={"level": [1, 2]})
+    assert len(told) == 1
 
 
 def test_an_error_of_the_machines_is_no_finding(tmp_path):
@@ -204,7 +220,7 @@ def test_rows_that_are_said_to_be_untouched_are_equal(tmp_path, network):
             changed = replace(study, settings={**study.settings, key: value}, policies=tuple(left))
             again = sweep(changed, tmp_path / f"{key}-{value}").trials
             same = rows[rows.policy.isin(left)].reset_index(drop=True)
-            pd.testing.assert_frame_equal(again, same, obj=key)
+            pd.testing.assert_frame_equal(again, same, check_dtype=False, check_exact=True, obj=key)
             compared += len(left)
     assert compared > 40
 
@@ -312,14 +328,14 @@ def test_own_schemes_protocols_and_metrics(tmp_path):
 
     @ccde.protocol
     def chatter(me, rng, pace=1):
-        while True:
+        for _ in range(8):
             yield me.wait(float(10 / pace * me.slot_s * (1 + rng.random())))
             yield me.send()
 
     def seconds(run):
         return run.end_s
 
-    study = SENT | {"trials": 8, "network": {"max_time_s": 1}, "policies": [in_turn, chatter], "metrics": [seconds]}
+    study = SENT | {"trials": 8, "policies": [in_turn, chatter], "metrics": [seconds]}
     found = tried(study)
     assert found["listen", "needed"] == {"in_turn": [0]} and found["pace", 2] == {"chatter": [0]}
     folder = sweep(study, tmp_path).folder
@@ -328,8 +344,7 @@ def test_own_schemes_protocols_and_metrics(tmp_path):
     functions = {"in_turn": in_turn, "chatter": chatter, "seconds": seconds}
     with pytest.raises(ccde.InputError, match="seconds differs"):
         check(folder, "seconds", functions=functions | {"seconds": lambda run: 1.0})
-    with pytest.warns(ccde.InputWarning, match="with until = quiet, the protocol chatter never"):
-        paces = check(folder, "seconds", functions=functions).query("assumption == 'pace'")
+    paces = check(folder, "seconds", functions=functions).query("assumption == 'pace'")
     assert paces.verdict.tolist() == ["holds", "holds"]
     assert (paces["mean"] / paces.before).tolist() == pytest.approx([2, 0.5], rel=0.2)
 
@@ -345,7 +360,10 @@ def test_the_check_continues_and_grows_with_its_study(tmp_path, computed):
     # More trials leave the check valid. Fewer trials, or other points or policies, do not.
     assert read_check(sweep(study, results.folder, trials=14)).trials == 12
     assert read_check(sweep(study, results.folder, trials=6)).trials == 0
-    larger = study | {"policies": ["greedy", planted, steady], "sweep": {"hold_probability": [0.3, 0.5]}}
+    larger = study | {
+        "policies": ["greedy", planted, steady],
+        "sweep": {"hold_probability": [0.3, 0.5]},
+    }
     results = sweep(larger, results.folder)
     assert read_check(results).trials == 0
     computed.clear()

@@ -42,7 +42,9 @@ def test_holm_keeps_those_whose_adjusted_p_value_is_small():
     assert beyond_bonferroni > 0
 
 
-@pytest.mark.parametrize(("kind", "trials"), [("real", 3), ("real", 30), ("count", 3), ("count", 30)])
+@pytest.mark.parametrize(
+    ("kind", "trials"), [("real", 3), ("real", 30), ("count", 3), ("count", 30)]
+)
 def test_equal_policies_get_a_false_lead_no_more_often_than_stated(kind, trials):
     rng, studies, comparisons = np.random.default_rng(2), 1000, 12
     shape = (2, studies * comparisons, trials)
