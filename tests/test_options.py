@@ -36,6 +36,7 @@ SETTINGS = [
     ("gossip", {"access": "aloha", "links": "geometric"}),
     ("lex-optimal", {"duty_cycle": 0.01}),
     ("lex-optimal", {"above_minimum": 0.5}),
+    ("local", {"links": "line"}),
 ]
 
 
