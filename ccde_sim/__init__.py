@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from ccde_sim.figures.latex import latex_table as latex_table
     from ccde_sim.figures.network_plot import plot_network as plot_network
     from ccde_sim.figures.polytope import plot_polytope as plot_polytope
+    from ccde_sim.figures.robustness_plot import plot_robustness as plot_robustness
     from ccde_sim.figures.style import paper_style as paper_style
     from ccde_sim.figures.style import save_figure as save_figure
     from ccde_sim.figures.sweep_plots import plot_cdf as plot_cdf

@@ -18,6 +18,7 @@ from matplotlib.path import Path
 from ccde_sim.figures.chart import CUT_OFF, FAILED, REFERENCE, Chart, Panel, Series
 from ccde_sim.figures.latex import escape
 from ccde_sim.figures.latex_signs import formula
+from ccde_sim.figures.robustness_plot import TEXT_GAP, LeadChart
 from ccde_sim.figures.style import fix_layout, marker_size, paper_style
 from ccde_sim.figures.sweep_plots import draw_chart, marker_step
 from ccde_sim.figures.text import FONT_POINTS, LINE_POINTS, pieces, plain
@@ -65,19 +66,10 @@ def pgfplots(chart: Chart, columns: int | None = None, figure: Figure | None = N
     """A tikzpicture that holds its own data. `figure` is the chart, if it is drawn already."""
     figure = figure or draw_chart(chart, columns)
     fix_layout(figure)
-    # An inch is taken as 72 of TeX's points, which makes 3.5 inches exactly IEEEtran's column.
-    size = figure.get_size_inches() * 72
-    lines = [
-        rf"\begin{{tikzpicture}}[font=\fontsize{{{FONT_POINTS}}}{{{LINE_POINTS}}}\selectfont]",
-        r"\pgfplotsset{compat=1.14, every axis/.append style={",
-        *(f"  {option}," for option in _SHARED_OPTIONS),
-        "}}",
-        *_declared_marks(series.look for series in chart.series),
-        rf"\useasboundingbox (0pt,0pt) rectangle ({size[0]:.1f}pt,{size[1]:.1f}pt);",
-    ]
+    lines = []
     with paper_style():
         for panel, ax in zip(chart.panels, figure.axes):
-            options = _axis_options(ax, size)
+            options = _axis_options(ax, _size(figure))
             entries = []
             if ax is figure.axes[0] and figure.legends:
                 options += _legend_options(figure, ax)
@@ -86,10 +78,57 @@ def pgfplots(chart: Chart, columns: int | None = None, figure: Figure | None = N
             for series in panel.series:
                 lines += _plot(chart, panel, series, ax)
             lines += [*_marks(chart, panel, ax), *_powers_of_ten(ax), r"\end{axis}"]
-    picture = "\n".join([*lines, r"\end{tikzpicture}%", ""])
+    return _picture(figure, [series.look for series in chart.series], lines, chart.caption)
+
+
+def lead_pgfplots(chart: LeadChart, figure: Figure) -> str:
+    """The same for the figure of a robustness check, as `draw_lead` gives it."""
+    fix_layout(figure)
+    (ax,) = figure.axes
+    with paper_style():
+        options = [*_axis_options(ax, _size(figure)), "clip=false, yticklabel style={align=right}"]
+        lines = [r"\begin{axis}[", *(f"  {option}," for option in options), "]"]
+        lines += _powers_of_ten(ax)
+    lines += _add_plot(["black, line width=0.6pt"], np.c_[[0, 0], ax.get_ylim()])
+    for place, (row, verdict) in enumerate(zip(chart.rows, ax.texts)):
+        if not np.isnan(row.low):
+            ends = np.c_[[row.low, row.high], [-place, -place]]
+            lines += _add_plot(
+                [_color(row.look), "line width=0.7pt, mark=|, mark size=1.5pt"], ends
+            )
+        if not np.isnan(row.mean):
+            lines += _add_plot([_style(row.look, False)], np.c_[row.mean, -place])
+        at = f"{{rel axis cs:1,0}} |- {{axis cs:0,{-place}}}"
+        style = f"anchor=mid west, inner sep={TEXT_GAP}pt"
+        lines.append(rf"\node[{style}] at ({at}) {{{tex(verdict.get_text())}}};")
+    titles = [("left", "west", ax.get_title("left")), ("right", "east", ax.get_title("right"))]
+    for x, (side, corner, title) in enumerate(titles):
+        style = f"anchor=base {corner}, align={side}, inner sep=0pt, yshift={TEXT_GAP}pt"
+        lines.append(rf"\node[{style}] at (rel axis cs:{x},1) {{{tex(title)}}};")
+    return _picture(
+        figure, [row.look for row in chart.rows], [*lines, r"\end{axis}"], chart.caption
+    )
+
+
+def _size(figure: Figure) -> np.ndarray:
+    # An inch is taken as 72 of TeX's points, which makes 3.5 inches exactly IEEEtran's column.
+    return figure.get_size_inches() * 72
+
+
+def _picture(figure: Figure, looks: list[Look], axes: list[str], caption: str) -> str:
+    """The lines of some axes as a whole picture, after a comment on what it needs and shows."""
+    size = _size(figure)
+    lines = [
+        rf"\begin{{tikzpicture}}[font=\fontsize{{{FONT_POINTS}}}{{{LINE_POINTS}}}\selectfont]",
+        r"\pgfplotsset{compat=1.14, every axis/.append style={",
+        *(f"  {option}," for option in _SHARED_OPTIONS),
+        "}}",
+        *_declared_marks(looks),
+        rf"\useasboundingbox (0pt,0pt) rectangle ({size[0]:.1f}pt,{size[1]:.1f}pt);",
+    ]
+    picture = "\n".join([*lines, *axes, r"\end{tikzpicture}%", ""])
     packages = ["pgfplots", *(name for name, uses in _PACKAGES.items() if re.search(uses, picture))]
-    caption = " ".join(chart.caption.split())
-    return f"% Needs \\usepackage{{{','.join(packages)}}}. {caption}\n{picture}"
+    return f"% Needs \\usepackage{{{','.join(packages)}}}. {' '.join(caption.split())}\n{picture}"
 
 
 def tex(text: str) -> str:
@@ -194,8 +233,8 @@ def _color(look: Look) -> str:
     return f"color={{rgb,255:red,{red};green,{green};blue,{blue}}}"
 
 
-def _style(chart: Chart, look: Look) -> str:
-    line = "only marks" if chart.kind == "points" and look != REFERENCE else DASHES[look.linestyle]
+def _style(look: Look, is_joined: bool) -> str:
+    line = DASHES[look.linestyle] if is_joined or look == REFERENCE else "only marks"
     radius = marker_size(look) / 2
     return (
         f"{_color(look)}, line width=1.1pt, {line}, "
@@ -218,7 +257,7 @@ def _legend_options(figure: Figure, ax: Axes) -> list[str]:
 
 
 def _legend(chart: Chart, figure: Figure) -> list[str]:
-    styles = {plain(series.label): _style(chart, series.look) for series in chart.series}
+    styles = {plain(one.label): _style(one.look, chart.kind != "points") for one in chart.series}
     styles |= {label: f"only marks, {style}" for label, (style, _) in _MARKS.items()}
     # Matplotlib fills a legend by columns, and pgfplots by rows.
     by_rows = chain(*zip_longest(*_legend_columns(figure)))
@@ -236,7 +275,7 @@ def _plot(chart: Chart, panel: Panel, series: Series, ax: Axes) -> list[str]:
     points = np.c_[series.x + chart.offset(panel, series), series.y]
     if series.is_level:
         points = np.c_[ax.get_xlim(), series.y[[0, 0]]]
-    style, step = _style(chart, series.look), marker_step(chart.kind, series)
+    style, step = _style(series.look, chart.kind != "points"), marker_step(chart.kind, series)
     options = [style]
     lines = []
     kept = np.ones(len(points), bool)

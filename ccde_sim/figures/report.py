@@ -8,11 +8,13 @@ from itertools import combinations
 from pathlib import Path
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from ccde_sim.figures.chart import Chart, panel_grid
 from ccde_sim.figures.charts import cdf_chart, metric_chart, user_chart
 from ccde_sim.figures.latex import latex_table
-from ccde_sim.figures.pgfplots import pgfplots
+from ccde_sim.figures.pgfplots import lead_pgfplots, pgfplots
+from ccde_sim.figures.robustness_plot import draw_lead, lead_chart
 from ccde_sim.figures.style import fix_layout, render
 from ccde_sim.figures.sweep_plots import draw_chart
 from ccde_sim.formats.writing import make_folder, write_csv, write_file
@@ -68,14 +70,20 @@ def write_chart(
     chart: Chart, stem: Path, formats: Sequence[str], columns: int | None = None
 ) -> dict[str, bytes]:
     """Write a figure in each format, with its data as CSV and as pgfplots beside it."""
-    make_folder(stem.parent)
     figure = draw_chart(chart, columns)
+    return _write_figure(figure, chart.table(), pgfplots(chart, columns, figure), stem, formats)
+
+
+def _write_figure(
+    figure: Figure, data: pd.DataFrame, tex: str, stem: Path, formats: Sequence[str]
+) -> dict[str, bytes]:
+    make_folder(stem.parent)
     fix_layout(figure)
     images = {kind: render(figure, kind) for kind in formats}
     for kind, content in images.items():
         write_file(f"{stem}.{kind}", content)
-    write_csv(Path(f"{stem}.csv"), chart.table())
-    write_file(f"{stem}.tex", pgfplots(chart, columns, figure))
+    write_csv(Path(f"{stem}.csv"), data)
+    write_file(f"{stem}.tex", tex)
     return images
 
 
@@ -97,13 +105,13 @@ def write_report(results: Results) -> Path:
         f'<meta charset="utf-8"><title>{name}</title><style>{_CSS}</style>',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<h1>{name}</h1>",
-        *_opening_html(results, check),
+        *_opening_html(results, check, _write_lead(results, check)),
         "<h2>Figures</h2>",
     ]
     figures = []
     for stem, chart in standard_charts(results).items():
         images = write_chart(chart, folder / "figures" / stem, ("pdf", "png"))
-        figures.append(_figure_html(chart, images["png"]))
+        figures.append(_figure_html(chart.caption, images["png"], panel_grid(chart, None)[0]))
     # The scenario's own figure can be one of the standard ones. It is shown once.
     page += dict.fromkeys(figures)
     page += _tables_html(results)
@@ -111,7 +119,21 @@ def write_report(results: Results) -> Path:
     return write_file(folder / "report.html", "\n".join(page) + "</html>\n")
 
 
-def _opening_html(results: Results, check: Check) -> list[str]:
+def _write_lead(results: Results, check: Check) -> list[str]:
+    """Write the figure of the check, and give its HTML. Without a check, remove an old one."""
+    stem = results.folder / "figures" / "robustness"
+    if not check.verdicts:
+        for kind in ("pdf", "png", "csv", "tex"):
+            stem.with_suffix(f".{kind}").unlink(missing_ok=True)
+        return []
+    chart = lead_chart(results, check)
+    figure = draw_lead(chart)
+    tex = lead_pgfplots(chart, figure)
+    images = _write_figure(figure, chart.table(), tex, stem, ("pdf", "png"))
+    return [_figure_html(chart.caption, images["png"], 1)]
+
+
+def _opening_html(results: Results, check: Check, figure: list[str]) -> list[str]:
     """What was studied, who leads, and what overturns that."""
     scenario, summary = results.scenario, results.summary
     lines = [f"<p>{escape(text)}</p>" for text in (scenario.description, studied(results)) if text]
@@ -123,6 +145,7 @@ def _opening_html(results: Results, check: Check) -> list[str]:
             notes.append("No assumption was varied; ccde robustness does that.")
     if caution := " ".join(filter(None, notes)):
         lines.append(f'<p class="caution">{escape(caution)}</p>')
+    lines += figure
     if len(overturned := overturned_table(results, check)):
         table = overturned.to_html(index=False, border=0, classes="words")
         lines.append(
@@ -131,9 +154,8 @@ def _opening_html(results: Results, check: Check) -> list[str]:
     return lines
 
 
-def _figure_html(chart: Chart, png: bytes) -> str:
-    caption = escape(chart.caption)
-    columns, _, _ = panel_grid(chart, None)
+def _figure_html(caption: str, png: bytes, columns: int) -> str:
+    caption = escape(caption)
     source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
     # A narrow window scrolls a wide figure, whose text would otherwise be too small to read.
     kind = "wide" if columns > 1 else "column"
