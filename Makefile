@@ -44,7 +44,10 @@ results: .venv/with-test
 	  cp build/results/$$name/figures/main.png results/reference/$$name.png; \
 	done
 	rm results/reference/conventions.png
-	$(BIN)/python results/reference/checks.py
+	set -e; for check in $(basename $(wildcard results/reference/checks/*.toml)); do \
+	  $(BIN)/ccde sweep $$check.toml --out build/$$check; \
+	  cp build/$$check/summary.csv $$check.csv; \
+	done
 	$(BIN)/ccde solve field --above-minimum 10% --policy greedy,lex-optimal \
 	  --plot results/reference/network.png
 
