@@ -15,11 +15,12 @@ from ccde_sim.results.value_names import value_names
 from ccde_sim.results.verdicts import Check, Verdict
 
 _OVERTURNING = ("reverses", "vanishes", "fails", "appears")
+_IN_WORDS = {"fails": "runs fail", "appears": "a lead appears"}
 _WITHOUT_LEADER = {
     Among.TIED: "none: they tie",
     Among.CUT_OFF: "open: lifetimes were cut off",
     Among.UNTESTED: "open: too few trials",
-    Among.NOT_SIGNIFICANT: "none significantly",
+    Among.NOT_SIGNIFICANT: "none: no clear difference",
     Among.MIXED: "none over all others",
 }
 
@@ -101,7 +102,8 @@ def _margin(
         amount = span([abs(gap.mean) for gap in gaps], unit)
     at_least = "at least " * any(gap.bound for gap in gaps)
     untested = " (one trial)" * any(np.isnan(gap.low) for gap in gaps)
-    return f"{at_least}{amount} over {' or '.join(rivals)}{untested}"
+    side = "above" if direction > 0 else "below"
+    return f"{at_least}{amount} {side} {' or '.join(rivals)}{untested}"
 
 
 def _overturned(check: Check, metric: str, group: dict[int, Standing]) -> str:
@@ -117,10 +119,27 @@ def _overturned(check: Check, metric: str, group: dict[int, Standing]) -> str:
         v for v in check.verdicts if v.metric == metric and v.place in group and concerns(v)
     ]
     overturning = dict(_changes(verdicts, _OVERTURNING))
-    texts = [f"{change} ({word})" for change, word in overturning.items()]
+    texts = [f"{name} ({_IN_WORDS.get(word, word)})" for name, word in overturning.items()]
+    sizes = defaultdict(list)
+    for one in verdicts:
+        if (size := _new_size(one)) and change_name(one) not in overturning:
+            sizes[change_name(one)].append(size)
+    if sizes:
+        resized = (f"{span(found, digits=2)} times with {name}" for name, found in sizes.items())
+        texts.append(f"it holds, but its size is {', '.join(resized)}")
     if unclear := [one for one, _ in _changes(verdicts, ["unclear"]) if one not in overturning]:
         texts.append(f"too few trials to tell: {', '.join(unclear)}")
     return "; ".join(texts) or "none of those tried"
+
+
+def _new_size(one: Verdict) -> float | None:
+    """After over before, if a lead that holds has clearly halved or doubled, or more."""
+    before, after = one.before, one.after
+    is_apart = after.high < before.low or after.low > before.high
+    if one.verdict != "holds" or not is_apart or before.mean * after.mean <= 0:
+        return None
+    size = after.mean / before.mean
+    return None if 0.5 < size < 2 else size
 
 
 def change_name(verdict: Verdict) -> str:

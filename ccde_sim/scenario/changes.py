@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from decimal import Decimal
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -76,6 +77,7 @@ def _labelled(values: list[Any]) -> Iterator[tuple[Any, object]]:
         if value is None:
             yield value, "none"
         else:
+            label = float(label) if isinstance(label, Decimal) else label
             yield value, value if isinstance(value, int) else label
 
 

@@ -57,35 +57,37 @@ def rows(metric, points, policies=TWO, **keys):
 # With three trials t is 4.303, so differences d - 1, d, d + 1 are significant if |d| > 2.484.
 def test_significance_is_that_of_the_paired_interval():
     assert rows("max_sent", [[[10, 20, 30], [11.5, 22.5, 33.5]]]) == [
-        ("Lex-optimal", "11% over Greedy")
+        ("Lex-optimal", "11% below Greedy")
     ]
-    assert rows("max_sent", [[[10, 20, 30], [11.4, 22.4, 33.4]]]) == [("none significantly", "")]
+    assert rows("max_sent", [[[10, 20, 30], [11.4, 22.4, 33.4]]]) == [
+        ("none: no clear difference", "")
+    ]
 
 
 def test_a_lead_must_survive_the_correction_for_all_points():
     points = [[[10, 20, 30], [11.5, 22.5, 33.5]], [[10, 20, 30], [9, 20, 31]]]
-    assert rows("max_sent", points) == [("all points", "none significantly", "")]
+    assert rows("max_sent", points) == [("all points", "none: no clear difference", "")]
 
 
 def test_the_leader_changes_from_point_to_point():
     ten = [10, 10, 10]
     points = [[ten, [19, 20, 21]], [ten, [39, 40, 41]], [ten, [4, 5, 6]], [ten, [9, 10, 11]]]
     assert rows("max_sent", [*points, [ten, ten]]) == [
-        ("users: 3 or 4", "Lex-optimal", "50% to 75% over Greedy"),
-        ("users: 5", "Greedy", "50% over Lex-optimal"),
-        ("users: 6", "none significantly", ""),
+        ("users: 3 or 4", "Lex-optimal", "50% to 75% below Greedy"),
+        ("users: 5", "Greedy", "50% below Lex-optimal"),
+        ("users: 6", "none: no clear difference", ""),
         ("users: 7", "none: they tie", ""),
     ]
 
 
 def test_the_margin_is_over_the_next_policy():
     points = [[[0.8] * 8, [0.5] * 8, [1] * 8]]
-    assert rows("sent_jain", points, THREE) == [("Shapley", "25% over Lex-optimal")]
+    assert rows("sent_jain", points, THREE) == [("Shapley", "25% above Lex-optimal")]
 
 
 def test_a_shared_lead_has_the_margin_of_its_last_member():
     points = [[[10] * 9, [20] * 9, [7, 11, 15] * 3]]
-    assert rows("energy_j", points, THREE) == [("Lex-optimal, Shapley", "45% over Greedy")]
+    assert rows("energy_j", points, THREE) == [("Lex-optimal, Shapley", "45% below Greedy")]
 
 
 def test_the_lowest_mean_is_no_lead_unless_it_beats_every_other():
@@ -99,7 +101,7 @@ def test_rounding_errors_are_a_tie():
 
 def test_one_trial_shows_no_significance():
     results = made("max_sent", [[[3], [4]]])
-    assert rows_of(results, "max_sent") == [("Lex-optimal", "25% over Greedy (one trial)")]
+    assert rows_of(results, "max_sent") == [("Lex-optimal", "25% below Greedy (one trial)")]
     assert "&nbsp;*" not in "".join(report._differences_html(results, ["max_sent"]))
 
 
@@ -110,7 +112,7 @@ def test_one_policy_has_no_leads():
 def test_missing_values_give_no_percentage_of_other_trials():
     nan = np.nan
     points = [[[1] * 8, [3] * 7 + [nan], [nan] * 8]]
-    assert rows("duration_s", points, THREE) == [("Lex-optimal", "2 s over Greedy")]
+    assert rows("duration_s", points, THREE) == [("Lex-optimal", "2 s below Greedy")]
     assert rows("duration_s", [[[1, nan], [nan, 3]]]) == [("open: too few trials", "")]
 
 
@@ -121,18 +123,18 @@ def smallest(allocation):
 def test_a_metric_of_ones_own_is_highest_and_not_best():
     results = made("smallest", [[[1] * 6, [3] * 6]], metrics=[smallest])
     table = leads_table(results, Check(corrected(results, ["smallest"]), 0, [], []))
-    assert table.values.tolist() == [["Smallest (highest)", "Greedy", "200% over Lex-optimal"]]
+    assert table.values.tolist() == [["Smallest (highest)", "Greedy", "200% above Lex-optimal"]]
 
 
 @pytest.mark.filterwarnings("ignore:.*max_exchanges")
 def test_cut_off_lifetimes(tmp_path):
     # The lifetimes are 3, 6 and 12, and the second point cuts them off at 5.
     assert rows_of(sweep(LIFETIME, tmp_path, trials=9), "lifetime") == [
-        ("limit on exchanges: 20", "Battery-optimal", "100% over Lex-optimal"),
+        ("limit on exchanges: 20", "Battery-optimal", "100% above Lex-optimal"),
         (
             "limit on exchanges: 5",
             "Lex-optimal, Battery-optimal",
-            "at least 2 exchanges over Greedy",
+            "at least 2 exchanges above Greedy",
         ),
     ]
 
@@ -195,7 +197,7 @@ def test_the_table_stars_the_significant_differences_and_keeps_names_as_text():
     table = "".join(report._differences_html(results, ["max_rate"]))
     assert re.findall("<strong>(.*?)&nbsp;\\*", table) == ["-3.0 ± 2.5", "1"]
     assert "<td>-2.0 ± 2.5</td>" in table
-    page = table + "".join(report._opening_html(results, Check({}, 0, [], [])))
+    page = table + "".join(report._opening_html(results, Check({}, 0, [], []), ""))
     assert "<i>" not in page and "&lt;i&gt;x" in page
 
 
@@ -203,7 +205,7 @@ def test_the_table_stars_the_significant_differences_and_keeps_names_as_text():
 def test_older_folders_get_an_opening(folder, tmp_path):
     with warnings.catch_warnings(action="ignore"):
         results = ccde.load_results(shutil.copytree(DATA / folder, tmp_path / "old"))
-    opening = "".join(report._opening_html(results, read_check(results)))
+    opening = "".join(report._opening_html(results, read_check(results), ""))
     assert f"come from revision {results.revision} of" in opening
     assert ("<h2>Leads</h2>" in opening) == (len(results.scenario.policies) > 1)
     assert not re.search(r"\bnan\b", opening)

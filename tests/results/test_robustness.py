@@ -409,3 +409,10 @@ def test_lifetimes_that_are_cut_off_leave_a_lead_unclear(tmp_path):
     assert table.before.tolist() == [-3, -9, -6]
     assert table["mean"].tolist() == pytest.approx([-2, -2, np.nan], nan_ok=True)
     assert table.verdict.tolist() == ["holds", "holds", "unclear"]
+
+
+def test_a_lead_that_holds_at_another_size_is_named(tmp_path):
+    results = sweep(PLANTED | {"allocation": {"lead": 40, "noise": 0}}, tmp_path)
+    assert set(check(results, vary={"lead": [10, 30]}).verdict) == {"holds"}
+    overturned = leads(results).loc["Sum-rate", "Overturned by"]
+    assert overturned == "it holds, but its size is 0.25 times with lead = 10"
