@@ -33,6 +33,8 @@ _USERS_PER_ALLOWANCE = 20
 # A protocol may insist on one user's lost batch, and so never serve the others. Once a user is
 # stuck, the run stops after so many useless messages for each user.
 _USELESS_EACH_WHEN_STUCK = 50
+# Own clocks differ by up to so many rounds of a slot for each user, so that no turns line up.
+_OFFSET_ROUNDS = 100
 _EVENTS_PER_CHECK = 1000
 # To tell whose fault an error is: the modules that are in every traceback of a protocol, those
 # that check its arguments, and those that never see them.
@@ -79,6 +81,11 @@ class ProtocolRunner:
         self._waiting: set[int] = set()
         self._gain_ns = self._messages_at_gain = 0
         largest = max(rates) if rates else 0
+        offsets_ns = [0] * users
+        if self._options.clocks == "own":
+            offsets_ns = rng.integers(
+                _OFFSET_ROUNDS * users * exchange.slot_ns, size=users
+            ).tolist()
         stations: list[Station] = []
         self._stations_with_shares = stations if rates else []
         medium.on_delivery = partial(deliver, stations)
@@ -87,7 +94,7 @@ class ProtocolRunner:
             stations.append(station)
             if station.lacking and exchange.settings.wants[user]:
                 self._waiting.add(user)
-            me = Device(station, Share(rates[user], largest) if rates else None)
+            me = Device(station, Share(rates[user], largest) if rates else None, offsets_ns[user])
             UserProcess(medium.clock, _started(start, me, own_rng), user)
 
     def _slot_ns(self, wire: Wire, slotted: bool) -> int:
@@ -166,7 +173,7 @@ class ProtocolRunner:
                 if until_decoded and not self._waiting:
                     clock.finish_frames()
                     return "decoded"
-                if until_decoded and self._may_be_stuck:
+                if self._waiting and self._may_be_stuck:
                     self._may_be_stuck = False
                     if is_over(map(self._ending.needs, self._coders)):
                         clock.finish_frames()
@@ -179,7 +186,7 @@ class ProtocolRunner:
                     return "max_time_s" if limited else "no-progress"
                 events_left -= taken
             useless = len(self._exchange.log.messages) - self._messages_at_gain
-            stalled = until_decoded and useless > _USELESS_EACH_WHEN_STUCK * len(medium.nodes)
+            stalled = useless > _USELESS_EACH_WHEN_STUCK * len(medium.nodes)
             if stalled and any(self._ending.needs(coders).stuck.any() for coders in self._coders):
                 return "stuck"
             if watchdog.sees_no_progress(self._messages_at_gain) and not limited:
