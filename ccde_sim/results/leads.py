@@ -126,7 +126,8 @@ def _overturned(check: Check, metric: str, group: dict[int, Standing]) -> str:
             sizes[change_name(one)].append(size)
     if sizes:
         resized = (f"{span(found, digits=2)} times with {name}" for name, found in sizes.items())
-        texts.append(f"it holds, but its size is {', '.join(resized)}")
+        where = " in places" * (len(group) > 1)
+        texts.append(f"it holds, but{where} its size is {', '.join(resized)}")
     if unclear := [one for one, _ in _changes(verdicts, ["unclear"]) if one not in overturning]:
         texts.append(f"too few trials to tell: {', '.join(unclear)}")
     return "; ".join(texts) or "none of those tried"

@@ -71,7 +71,7 @@ def read_check(results: Results) -> Check:
         lead = whole.sign(tested=whole.n > 1) if whole else 0
         if one.verdict == "fails":
             verdicts.append(one)
-        elif one.touched:
+        elif one.touched and one.after[:4] != one.before[:4]:  # It may leave this metric as it is.
             verdicts.append(one._replace(verdict=judged(lead, one.before, afters[place])))
         else:
             verdicts.append(one._replace(verdict="holds" if lead else "tie"))

@@ -197,7 +197,7 @@ def test_the_table_stars_the_significant_differences_and_keeps_names_as_text():
     table = "".join(report._differences_html(results, ["max_rate"]))
     assert re.findall("<strong>(.*?)&nbsp;\\*", table) == ["-3.0 ± 2.5", "1"]
     assert "<td>-2.0 ± 2.5</td>" in table
-    page = table + "".join(report._opening_html(results, Check({}, 0, [], []), ""))
+    page = table + "".join(report._opening_html(results, Check({}, 0, [], []), []))
     assert "<i>" not in page and "&lt;i&gt;x" in page
 
 
@@ -205,7 +205,7 @@ def test_the_table_stars_the_significant_differences_and_keeps_names_as_text():
 def test_older_folders_get_an_opening(folder, tmp_path):
     with warnings.catch_warnings(action="ignore"):
         results = ccde.load_results(shutil.copytree(DATA / folder, tmp_path / "old"))
-    opening = "".join(report._opening_html(results, read_check(results), ""))
+    opening = "".join(report._opening_html(results, read_check(results), []))
     assert f"come from revision {results.revision} of" in opening
     assert ("<h2>Leads</h2>" in opening) == (len(results.scenario.policies) > 1)
     assert not re.search(r"\bnan\b", opening)
