@@ -4,15 +4,18 @@ import inspect
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from functools import partial
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from ccde_sim.allocation.allocation import Allocation
 from ccde_sim.coding.batches import in_file_order, whole_or_dealt
+from ccde_sim.coding.chunks import Cutting
 from ccde_sim.coding.code import Code
 from ccde_sim.coding.coders import Batch
 from ccde_sim.coding.construction import build_code
+from ccde_sim.coding.memory import require_protocol_memory
 from ccde_sim.coding.plan import Plan
 from ccde_sim.coding.splitting import Packaging
 from ccde_sim.core.errors import InputError, braces, shown, warn
@@ -137,6 +140,11 @@ def _run_protocol(description: Description) -> Run:
     require_no_foresight(options.listen)
     protocol = to_protocol(description.rule)
     name, parameters = name_of(protocol), open_parameters(protocol)
+    if setup.links is None and isinstance(options.loss, Real) and float(options.loss) < 1:
+        # All are in range, which is known before a large channel has been built.
+        users, packets = len(setup.source.users), int(setup.source.total_entropy)
+        whole_packets = Cutting(options.packet_bytes, 1, 8)
+        require_protocol_memory(name, whole_packets, users, users * (users - 1), packets)
     batches = list(map(Batch, in_file_order(setup.source, options.batch)))
     exchange = description.exchange(batches)
     if "pace" in parameters and (OPTIONS["pace"].is_set(options.pace) or parameters["pace"] is ...):
