@@ -1,5 +1,6 @@
 """`sweep`, `robustness` and `merge`: from a scenario to stored rows and a report."""
 
+import math
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -13,7 +14,7 @@ from ccde_sim.experiments.manifest import NAME, read_manifest
 from ccde_sim.experiments.shards import join, to_shard
 from ccde_sim.experiments.store import locked
 from ccde_sim.formats.writing import make_folder
-from ccde_sim.scenario.changes import require_possible
+from ccde_sim.scenario.changes import checked_trials, require_possible
 from ccde_sim.scenario.file import from_document, load_scenario
 from ccde_sim.scenario.fingerprints import Absent
 from ccde_sim.scenario.scenario import REVISION, Scenario
@@ -184,7 +185,22 @@ def study_to_check(
         if marks.get(name, mark) != mark:
             raise InputError(f"the function {name} differs from that of the study; sweep it again")
     require_possible(study)
+    _require_rows(results, checked_trials(study))
     return study
+
+
+def _require_rows(results: "Results", trials: int) -> None:
+    """Refuse a study that lacks some of the trials to repeat, as a single shard does."""
+    if results.scenario.stop:  # Its points may end before these trials.
+        return
+    for place in range(len(results.scenario.points)):
+        # Every stored row says whether its run failed, whatever metrics it lacks.
+        failed = results.first_values(place, ["sum_rate"], trials)[..., -1]
+        if math.isnan(failed.sum()):
+            raise InputError(
+                f"{results.folder} lacks some of the {trials:,} trials to repeat; "
+                "finish the sweep, or merge its shards, first"
+            )
 
 
 def _check(study: Scenario, results: "Results", machines: Machines, progress: bool) -> None:

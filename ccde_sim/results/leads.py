@@ -56,7 +56,7 @@ def leads_table(results: Results, check: Check) -> pd.DataFrame:
                 "By": _margin(group, by_point, direction, measure.unit, names)
                 if first.rest
                 else "",
-                "Overturned by": _overturned(check, metric, group),
+                "Overturned by": _overturned(check, metric, group, names),
             }
             rows.append(row)
     table = pd.DataFrame(rows, columns=["Metric", "Where", "Leads", "By", "Overturned by"])
@@ -106,7 +106,9 @@ def _margin(
     return f"{at_least}{amount} {side} {' or '.join(rivals)}{untested}"
 
 
-def _overturned(check: Check, metric: str, group: dict[int, Standing]) -> str:
+def _overturned(
+    check: Check, metric: str, group: dict[int, Standing], names: dict[str, str]
+) -> str:
     if metric not in check.metrics:
         return "not checked"
 
@@ -123,7 +125,7 @@ def _overturned(check: Check, metric: str, group: dict[int, Standing]) -> str:
     sizes = defaultdict(list)
     for one in verdicts:
         if (size := _new_size(one)) and change_name(one) not in overturning:
-            sizes[change_name(one)].append(size)
+            sizes[change_name(one) + _whose_size(one, group[one.place], names)].append(size)
     if sizes:
         resized = (f"{span(found, digits=2)} times with {name}" for name, found in sizes.items())
         where = " in places" * (len(group) > 1)
@@ -131,6 +133,15 @@ def _overturned(check: Check, metric: str, group: dict[int, Standing]) -> str:
     if unclear := [one for one, _ in _changes(verdicts, ["unclear"]) if one not in overturning]:
         texts.append(f"too few trials to tell: {', '.join(unclear)}")
     return "; ".join(texts) or "none of those tried"
+
+
+def _whose_size(one: Verdict, found: Standing, names: dict[str, str]) -> str:
+    """Which two policies a size is about, where there are more. The row may name another rival."""
+    if len(names) == 2:
+        return ""
+    if not found.rest:
+        return f" (between {names[one.policy]} and {names[one.versus]})"
+    return f" (over {names[one.versus if one.policy in found.leaders else one.policy]})"
 
 
 def _new_size(one: Verdict) -> float | None:

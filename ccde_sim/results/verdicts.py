@@ -84,7 +84,10 @@ def judged(lead: int, before: Difference, after: Difference) -> Word:
     `lead` is the sign of the study's own significant difference, over all its trials, or 0.
     """
     if not lead:
-        return "appears" if after.sign() else "tie"
+        if not after.sign():
+            return "tie"
+        # A difference that the study narrowly missed is not the work of the change.
+        return "unclear" if after.low <= before.mean <= after.high else "appears"
     if _uncorrected_sign(after) == lead:
         return "holds"
     if after.sign() == -lead:

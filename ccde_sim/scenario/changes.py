@@ -66,6 +66,9 @@ def plan_changes(study: Scenario) -> list[Change]:
 def require_possible(study: Scenario) -> None:
     """Refuse a value of [robustness] at which the study could not run."""
     for key, values in _own_values(study).items():
+        # An empty list leaves out an assumption. For any other key it would do nothing.
+        if not values and not (key in KEYS and KEYS[key].alternatives):
+            raise InputError(f"{key} has no values to try; give at least one")
         for value, label in _labelled(values):
             with located(f"{key} = {shown(label)}"):
                 _with_value(study, key, value).check()

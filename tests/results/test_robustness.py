@@ -13,7 +13,8 @@ from scipy import stats
 import ccde_sim as ccde
 from ccde_sim.experiments import runner
 from ccde_sim.results.leads import leads_table, overturned_table
-from ccde_sim.results.verdicts import read_check
+from ccde_sim.results.significance import Difference
+from ccde_sim.results.verdicts import judged, read_check
 from ccde_sim.scenario.changes import plan_changes
 from ccde_sim.scenario.keys import KEYS
 from tests.results.sweeps import LIFETIME, sweep
@@ -416,3 +417,39 @@ def test_a_lead_that_holds_at_another_size_is_named(tmp_path):
     assert set(check(results, vary={"lead": [10, 30]}).verdict) == {"holds"}
     overturned = leads(results).loc["Sum-rate", "Overturned by"]
     assert overturned == "it holds, but its size is 0.25 times with lead = 10"
+
+
+def test_a_lead_that_the_study_narrowly_missed_does_not_appear():
+    def difference(mean, half_width):
+        return Difference(14, mean, mean - half_width, mean + half_width, "", 0, 1)
+
+    before = difference(0.137, 0.086)
+    assert judged(0, before, difference(0.146, 0.093)) == "unclear"
+    assert judged(0, before, difference(0.3, 0.093)) == "appears"
+
+
+def test_a_new_size_names_the_rival_that_it_is_about(tmp_path):
+    def close(region):
+        return with_extra(region, 5)
+
+    study = PLANTED | {"policies": [planted, close, "lex-optimal"]}
+    results = sweep(study | {"allocation": {"lead": 60, "noise": 0}}, tmp_path)
+    check(results, vary={"lead": [20]})
+    row = leads(results).loc["Sum-rate"]
+    assert row.By.endswith("below close")
+    assert row["Overturned by"] == "it holds, but its size is 2 times with lead = 20 (over planted)"
+
+
+def test_a_single_shard_is_refused(tmp_path):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*is unfinished")
+        results = sweep(AHEAD, tmp_path, shard="2/2")
+        with pytest.raises(ccde.InputError, match="lacks some of the 12 trials to repeat"):
+            check(results)
+    assert not (tmp_path / "robustness").exists()
+    assert set(check(sweep(AHEAD, tmp_path), vary={"lead": [9]}).n) == {12}
+
+
+def test_a_further_key_needs_a_value(tmp_path):
+    with pytest.raises(ccde.InputError, match="lead has no values to try"):
+        check(sweep(AHEAD, tmp_path), vary={"lead": []})
