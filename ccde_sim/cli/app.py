@@ -8,7 +8,18 @@ from typing import Annotated
 import typer
 
 import ccde_sim
-from ccde_sim.cli import check, examples, merge, plot, replay, robustness, simulate, solve, sweep
+from ccde_sim.cli import (
+    check,
+    examples,
+    merge,
+    plot,
+    replay,
+    robustness,
+    simulate,
+    solve,
+    sweep,
+    table,
+)
 from ccde_sim.cli.help import GroupedCommand
 from ccde_sim.core.errors import InputError, InputWarning
 
@@ -33,7 +44,7 @@ _SPELLINGS = {
 }
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for module in (solve, check, simulate, sweep, robustness, merge, plot, replay, examples):
+for module in (solve, check, simulate, sweep, robustness, merge, plot, table, replay, examples):
     app.command(cls=GroupedCommand)(getattr(module, module.__name__.rpartition(".")[2]))
 
 

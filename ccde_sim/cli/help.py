@@ -26,6 +26,7 @@ _EXAMPLES = {
         "ccde merge one two --out both",
     ],
     "plot": [_SWEEP, "ccde plot results/fairness --y gini --format svg"],
+    "table": [_SWEEP, "ccde table results/fairness --metric jain --format md"],
     "replay": [_SWEEP, "ccde replay results/fairness --trial 1 --where users=6"],
     "examples": ["ccde examples fairness"],
 }

@@ -17,6 +17,7 @@ from ccde_sim.figures.pgfplots import lead_pgfplots, pgfplots
 from ccde_sim.figures.robustness_plot import draw_lead, lead_chart
 from ccde_sim.figures.style import fix_layout, render
 from ccde_sim.figures.sweep_plots import draw_chart
+from ccde_sim.figures.tables import usual_columns, usual_label
 from ccde_sim.formats.writing import make_folder, write_csv, write_file
 from ccde_sim.results.headline import headline, main_metrics, metric_column
 from ccde_sim.results.leads import leads_note, leads_table, overturned_table
@@ -92,7 +93,8 @@ def write_report(results: Results) -> Path:
     folder = results.folder
     write_csv(folder / "summary.csv", results.summary)
     write_csv(folder / "differences.csv", results.differences)
-    write_file(folder / "summary.tex", latex_table(results))
+    layout, label = usual_columns(results), usual_label(results)
+    write_file(folder / "summary.tex", latex_table(results, columns=layout, bold=True, label=label))
     check = read_check(results)
     if check.trials:
         write_csv(folder / "robustness.csv", verdict_table(results, check))

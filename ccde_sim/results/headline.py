@@ -8,7 +8,7 @@ import pandas as pd
 from ccde_sim.core.exact import number_text
 from ccde_sim.core.units import scaled, titled
 from ccde_sim.results.loads import OF_LOADS, as_sent, rate_notes, traffic_differs
-from ccde_sim.results.noise import noise_beside
+from ccde_sim.results.precision import exponent, half_width, is_plain, size, spans_widely
 from ccde_sim.results.value_names import value_names
 from ccde_sim.scenario.instance_files import repeated_groups
 from ccde_sim.scenario.keys import key_label
@@ -26,7 +26,9 @@ def policy_rows(table: pd.DataFrame) -> pd.DataFrame:
 def metric_column(scenario: Scenario, table: pd.DataFrame, name: str) -> tuple[str, float]:
     """The heading of a metric's column in `headline`, and the factor to the unit that it names."""
     metric = scenario.measures[name]
-    factor, unit = scaled(metric.unit, table[table.metric == name]["mean"])
+    rows = table[table.metric == name]
+    # A prefix that suits the largest value would only obscure those far below it.
+    factor, unit = (1.0, metric.unit) if spans_widely(rows) else scaled(metric.unit, rows["mean"])
     return titled(metric.label, unit), factor
 
 
@@ -116,8 +118,11 @@ def _interval_text(is_share: bool, bound: str, mean: float, low: float, high: fl
     if is_share:  # Its interval is not symmetric, so both ends are shown.
         return f"{mean:.3g} [{low:.2f}, {high:.2f}]"
     prefix = f"{bound} " if bound else ""
-    half_width = (high - low) / 2
-    if np.isnan(half_width) or half_width <= noise_beside(mean):
+    half = half_width(mean, low, high)
+    if not half:
         return f"{prefix}{round(mean, 15):z.4g}"
-    decimals = max(0, 1 - int(np.floor(np.log10(half_width))))
-    return f"{prefix}{mean:.{decimals}f} ± {half_width:.{decimals}f}"
+    power = 0 if is_plain(size(mean, half)) else exponent(size(mean, half))
+    mean, half = mean / 10.0**power, half / 10.0**power
+    decimals = max(0, 1 - exponent(half))
+    text = f"{mean:.{decimals}f} ± {half:.{decimals}f}"
+    return f"{prefix}({text})e{power:+03d}" if power else prefix + text

@@ -183,11 +183,12 @@ def test_a_latex_table_holds_the_chosen_rows(lossy):
     where = {"users": 4, "loss": 0.2}
     table = ccde.latex_table(lossy, ["sent_rate"], where=where, policies=["greedy"], versus="idnc")
     (((*heads, cell),),) = body(table)
-    assert heads == ["4", "0.2", "Greedy", "IDNC"] and r"\begin{tabular}{llllr}" in table
+    assert heads == ["Greedy"] and "Users: 4; " in table and "minus that of IDNC" in table
     sent = lossy.trials.query("users == 4 and loss == 0.2").groupby("policy").sent_rate.mean()
-    assert float(cell.split()[0]) == pytest.approx(sent["greedy"] - sent["idnc"], abs=0.051)
+    mean = float(cell.partition("\\,")[0].replace("$", ""))
+    assert mean == pytest.approx(sent["greedy"] - sent["idnc"], abs=0.051)
     assert "table*" not in table and r"Means of 4 trials, with 95\% intervals." in table
-    assert r"{@{}r@{}}Traffic\\(packets)\end" in table
+    assert r"{@{}c@{}}Traffic\\(packets)\end" in table
 
 
 def test_a_wide_table_is_split_and_repeats_its_keys(lossy):
