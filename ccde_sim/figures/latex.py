@@ -125,7 +125,9 @@ def _caption(text: object) -> str:
 
 
 def _content(parts: list[Table], notes: list[str]) -> str:
-    body = "\\par\\medskip\n".join(map(_tabular, parts))
+    # Tabulars of one width look like one table.
+    width = max(map(_width, parts)) if len(parts) > 1 else None
+    body = "\\par\\medskip\n".join(_tabular(part, width) for part in parts)
     note = escape(" ".join(notes).strip()).replace(FAILED_MARK, r"\dag{}")
     style = "\\footnotesize\\setlength{\\tabcolsep}{3.5pt}\\centering\n"
     return f"{style}{body}\\par\\smallskip\n{note}"
@@ -224,9 +226,12 @@ def _head(name: str, cells: list[str], side: str) -> str:
     return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{lines}\end{{tabular}}"
 
 
-def _tabular(table: Table) -> str:
+def _tabular(table: Table, width: float | None) -> str:
     sides = "l" * len(table.keys) + "c" * len(table.columns)
-    lines = [rf"\begin{{tabular}}{{{sides}}}", r"\toprule"]
+    kind, shape = "tabular", f"{{{sides}}}"
+    if width:
+        kind, shape = "tabular*", rf"{{{width:.0f}pt}}{{@{{\extracolsep{{\fill}}}}{sides}@{{}}}}"
+    lines = [rf"\begin{{{kind}}}{shape}", r"\toprule"]
     if table.columns[0].policy:
         spans, rules, last = [""] * len(table.keys), "", len(table.keys)
         for group in _groups(table):
@@ -238,7 +243,7 @@ def _tabular(table: Table) -> str:
     heads += [_head(one.policy or one.quantity, _plain(one), "c") for one in table.columns]
     texts = [list(map(escape, cells)) for cells in table.keys.values()]
     rows = [" & ".join(row) + r" \\" for row in zip(*texts, *map(_aligned, table.columns))]
-    lines += [" &\n".join(heads) + r" \\", r"\midrule", *rows, r"\bottomrule", r"\end{tabular}"]
+    lines += [" &\n".join(heads) + r" \\", r"\midrule", *rows, r"\bottomrule", rf"\end{{{kind}}}"]
     return "\n".join(lines)
 
 

@@ -12,6 +12,7 @@ import ccde_sim as ccde
 from ccde_sim.figures import report
 from ccde_sim.figures.charts import cdf_chart, metric_chart, user_chart
 from ccde_sim.figures.latex import _width
+from ccde_sim.results.table import Table
 from tests.figures.legibility import assert_legible
 from tests.results.sweeps import FAILING, LIFETIME, LOSSY, PLANNED, sweep
 
@@ -243,9 +244,9 @@ def test_the_report_holds_the_tables(failing, monkeypatch):
 
 
 def test_a_table_is_as_wide_as_the_widest_text_of_each_column():
-    table = pd.DataFrame({"Load": ["1 ± 2", "3"], "Total energy": ["1", "2"]})
-    # "1 ± 2" has one wide character. The second header breaks, and "energy" is its longer line.
-    assert _width(table) == pytest.approx(4.1 * (5.6 + 6) + 2 * 7)
+    table = Table({"Load": ["1 ± 2", "3"], "Total energy": ["1", "2"]}, [], {}, [])
+    # "1 ± 2" has one wide and two narrow characters. The second header breaks before "energy".
+    assert _width(table) == pytest.approx(4.1 * (5.6 - 2 / 3 + 6) + 2 * 7)
 
 
 def test_the_report_names_input_files_without_their_content(tmp_path, monkeypatch):

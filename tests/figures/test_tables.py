@@ -113,10 +113,11 @@ def test_a_difference_that_is_not_significant_is_a_tie(lossy):
 
 
 def test_failed_runs_are_remarked(failing, printed):
+    assert failing.failures[["loss", "trials"]].to_numpy().tolist() == [[0.5, 3], [0.5, 2]]
     for kind in ("tex", "md"):
         text = printed(failing, metric=["sent_rate"], format=kind)
         rows = rows_of(text, kind)
-        assert [["†" in cell for cell in row[1:3]] for row in rows[:2]] == [[0, 0], [1, 0]]
+        assert [["†" in cell for cell in row[1:3]] for row in rows[:2]] == [[0, 0], [1, 1]]
         assert "Some runs failed" in text
     table = pd.read_csv(io.StringIO(printed(failing, format="csv")))
     assert list(table["Failed: Lex-optimal"]) == [0, 3]
