@@ -278,7 +278,8 @@ def _shape(text: str) -> str:
 def _mean(cell: Cell, bold: bool = False) -> str:
     number = cell.number.replace("-", "$-$")
     bracket = "(" * (cell.power is not None and bool(cell.spread))
-    return escape(cell.bound) + bracket + (rf"\textbf{{{number}}}" if bold else number)
+    bound = f"{escape(cell.bound)} " if cell.bound else ""
+    return bound + bracket + (rf"\textbf{{{number}}}" if bold else number)
 
 
 def _rest(cell: Cell) -> str:
