@@ -15,7 +15,8 @@ _LOG_KEYS = {"log_x", "log_y"}
 def plot(
     folder: arg.Folder,
     x: Annotated[
-        str | None, arg.flag(Group.SELECTION, "KEY", "The x axis: a swept key, or policy.")
+        str | None,
+        arg.flag(Group.SELECTION, "KEY", "The x axis: a swept key, policy, or a metric."),
     ] = None,
     y: Annotated[
         list[str] | None, arg.flag(Group.SELECTION, "METRIC", "The y axis. Repeatable.")
@@ -26,6 +27,16 @@ def plot(
     where: arg.Where = None,
     curves: Annotated[
         str | None, arg.flag(Group.SELECTION, "KEY", "A curve for each value of this swept key.")
+    ] = None,
+    along: Annotated[
+        str | None,
+        arg.flag(Group.SELECTION, "KEY", "With a metric as x, the key along each curve."),
+    ] = None,
+    dashes: Annotated[
+        str | None, arg.flag(Group.SELECTION, "KEY", "A line style for each value of this key.")
+    ] = None,
+    kind: Annotated[
+        str | None, arg.flag(Group.SELECTION, "lines|points|bars", "How the means are drawn.")
     ] = None,
     policy: Annotated[
         list[str] | None,
@@ -80,19 +91,22 @@ def plot(
 ) -> None:
     """Draw a sweep's figures again, or a figure of your choice."""
     import ccde_sim as ccde
-    from ccde_sim.figures.charts import free_keys, keys_swept_with, metric_chart
+    from ccde_sim.figures.charts import metric_chart
+    from ccde_sim.figures.contents import free_keys, keys_swept_with
     from ccde_sim.figures.report import standard_charts, write_chart, write_report
     from ccde_sim.figures.style import FORMATS
     from ccde_sim.results.loads import as_sent
+    from ccde_sim.scenario.figure import read_figure, x_metric
 
     results = ccde.load_results(folder)
     fixed = arg.pairs(where)
-    formats = [choose(kind, FORMATS, "format") for kind in format or ("pdf", "png")]
+    formats = [choose(one, FORMATS, "format") for one in format or ("pdf", "png")]
     policies = []
     for text in policy or ():
         # A comma separates names, unless it is part of a policy's own name.
         policies += [text] if text in results.scenario.policies else text.split(",")
     given = {"curves": curves, "policies": policies, "versus": versus, "reference": reference}
+    given |= {"along": along, "dashes": dashes, "kind": kind}
     switches = {"log_y": log_y, "cdf": cdf}
     options: dict[str, Any] = {key: value for key, value in (given | switches).items() if value}
     if log_x is not None:
@@ -106,25 +120,31 @@ def plot(
         panels = choose(panels, results.keys, "swept key")
         in_step = keys_swept_with(results, panels)
         # Every key that is not on the x axis gets panels, so it is enough to choose another x.
-        free = free_keys(results, fixed, panels, curves or "policy")
-        x_in_name = x or next(iter(free), "policy")
-        if cdf:
-            options["panels_for"] = panels
-        else:
-            if {normalize_name(x), normalize_name(curves)} & set(map(normalize_name, in_step)):
-                warn(
-                    f"--panels {panels} has no effect, since --x or --curves shows that key already"
-                )
+        keys = read_figure({"curves": curves}, results.scenario)
+        if dashes:
+            keys["dashes"] = choose(dashes, [*results.keys, "policy"], "swept key")
+        free = next(iter(free_keys(results, fixed, panels, *keys.values())), "policy")
+        x_in_name = x or free
+        if not cdf:
             x = x_in_name
+            if x_metric(read_figure({"x": x, "y": "jain"}, results.scenario), results.scenario):
+                options.setdefault("along", free)
+            shown = {"x": x, "curves": curves, "along": along, "dashes": dashes}
+            for flag, key in shown.items():
+                if normalize_name(key) in map(normalize_name, in_step):
+                    flags = "--x or --curves" if flag in ("x", "curves") else f"--{flag}"
+                    warn(f"--panels {panels} has no effect, since {flags} shows that key already")
+                    break
     if x or y or options or wording:
         figure = results.scenario.figure
         if not (x or y) and set(options) <= _LOG_KEYS:
             own = {key: value for key, value in figure.items() if key != "y"}
+            kept = ["labels"] if x_metric(figure, results.scenario) else ["x", "labels"]
             if wording:
                 # New words and axes alone are for the scenario's own figure.
                 options = own | options
                 x = x_in_name = options.pop("x", None)
-            elif dropped := [key for key in own if key not in ("x", "labels", *options)]:
+            elif dropped := [key for key in own if key not in (*kept, *options)]:
                 warn(
                     f"this figure is drawn without the scenario's {', '.join(dropped)}; "
                     "to keep them, also give a label or limits, such as --x-label"
@@ -137,7 +157,7 @@ def plot(
             # Scripts rely on the shorter names of figures without labels or limits.
             name += _selection_name(options.get("policies"), panels)
         name = name.replace("/", "_")
-        charts = {name: metric_chart(results, metrics, x, fixed, **options | wording)}
+        charts = {name: metric_chart(results, metrics, x, fixed, None, panels, **options | wording)}
     else:
         charts = standard_charts(results, fixed)
     suffix = "".join(f"-{key}={value}" for key, value in fixed.items()).replace("/", "_")
@@ -148,7 +168,14 @@ def plot(
 
 
 def _file_name(metrics: list[str], x: str | None, options: Mapping[str, Any]) -> str:
-    keys = {"by": x, "for": options.get("curves"), "minus": options.get("versus")}
+    words_for = {
+        "along": "along",
+        "curves": "for",
+        "dashes": "and",
+        "versus": "minus",
+        "kind": "as",
+    }
+    keys = {"by": x} | {word: options.get(key) for key, word in words_for.items()}
     words = [*metrics, *(f"{word}-{key}" for word, key in keys.items() if key)]
     return "-".join([*words, "cdf"] if options.get("cdf") else words)
 

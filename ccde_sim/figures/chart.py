@@ -30,6 +30,7 @@ _WHOLE_TICK_GAP = 0.03
 _DECIMAL_TICK_GAP = 0.1
 # The points of one category spread over this share of the distance between categories.
 _CATEGORY_WIDTH = 0.6
+_BAR_GROUP_WIDTH = 0.8
 _MOST_PANELS_ACROSS = 4
 # In points: the least gap between labels, what a y axis takes of a panel, and a marker's width.
 LABEL_GAP = 4
@@ -38,10 +39,31 @@ _MARKER_POINTS = 4.8
 _MOST_LABEL_LINES = 4
 
 
+class Fill(NamedTuple):
+    """The inside of a bar: the share of its colour, of which the rest is white, and a hatching."""
+
+    strength: float
+    hatch: str = ""
+
+
+class Along(NamedTuple):
+    """What a curve has if x is a metric: the intervals of x, and the swept value at each point.
+
+    `values` are shown alone, `settings` also name their key, and `keys` are for tables of data.
+    """
+
+    low: np.ndarray
+    high: np.ndarray
+    values: Sequence[str]
+    settings: Sequence[str]
+    keys: Sequence[str]
+
+
 class Series(NamedTuple):
     """One curve, with its 95% intervals. At some points runs `failed`, or y is only a `bound`.
 
-    `key` is its name in tables of data, if that is not its `label`.
+    `key` is its name in tables of data, if that is not its `label`. `dashes` is the value that
+    its line style stands for. With a `fill`, it is drawn as bars.
     """
 
     label: str
@@ -53,6 +75,9 @@ class Series(NamedTuple):
     failed: np.ndarray
     bound: np.ndarray
     key: str = ""
+    dashes: str = ""
+    fill: Fill | None = None
+    along: Along | None = None
 
     @classmethod
     def plain(
@@ -87,8 +112,9 @@ class Panel(NamedTuple):
 class Chart:
     """The panels of one figure, which share their kind and their x axis.
 
-    `kind` is "lines", "steps" or "points". For points, x is a position in `categories`. If
-    `log_x` is None, the x values decide. `category_keys` name the categories in tables of data.
+    `kind` is "lines", "steps", "points" or "bars". With `categories`, x is a position in them.
+    If `log_x` is None, the x values decide. `category_keys` name the categories in tables of
+    data. `legend` has the entries that stand for curves with `dashes`.
     """
 
     caption: str
@@ -100,6 +126,7 @@ class Chart:
     log_y: bool = False
     x_limits: Sequence[float] | None = None
     category_keys: Sequence[str] = ()
+    legend: Sequence[tuple[str, Look]] = ()
 
     def __post_init__(self) -> None:
         if len(self.panels) > MOST_PANELS:
@@ -113,11 +140,16 @@ class Chart:
 
     def _grows_by_factors(self) -> bool:
         x = self.x_values
-        if self.kind != "lines" or len(x) < 3 or x[0] <= 0:
+        if not self.has_swept_x or len(x) < 3 or x[0] <= 0:
             return False
         if self.x_limits and self.x_limits[0] <= 0:
             return False
         return bool(x[-1] >= _LOG_SPAN * x[0] and np.median(x) < x[-1] / 3)
+
+    @property
+    def has_swept_x(self) -> bool:
+        """Whether x is a number that was chosen, and not a category or a measurement."""
+        return not (self.kind == "steps" or self.categories or any(s.along for s in self.series))
 
     @property
     def series(self) -> list[Series]:
@@ -127,13 +159,14 @@ class Chart:
     @property
     def x_values(self) -> np.ndarray:
         """The distinct x of all series, in order."""
-        return np.unique(np.concatenate([[], *(series.x for series in self.series)]))
+        x = np.concatenate([[], *(series.x for series in self.series)])
+        return np.unique(x[~np.isnan(x)])
 
     @property
     def ticks(self) -> np.ndarray | None:
         """The x values themselves, where they are few and stand far enough apart."""
         x = self.x_values
-        if self.kind != "lines" or not len(x):
+        if not self.has_swept_x or not len(x):
             return None
         if self.log_x:
             return x[:: math.ceil(len(x) / _MOST_LOG_TICKS)]
@@ -143,19 +176,31 @@ class Chart:
         needed_gap = _DECIMAL_TICK_GAP if (x % 1).any() else _WHOLE_TICK_GAP
         return x if smallest_gap >= needed_gap else None
 
+    def _side_by_side(self, panel: Panel) -> list[str]:
+        """The labels of the series that share each category, and so must stand apart."""
+        if self.kind == "lines" or not self.categories:
+            return []
+        if len(self.categories) > 1 and all(
+            len(other.x) == 1 for other in panel.series if other.look != REFERENCE
+        ):
+            return []  # Each series has a category to itself.
+        return [other.label for other in panel.series if other.look != REFERENCE]
+
     def offset(self, panel: Panel, series: Series) -> float:
-        """How far to shift points that would stand on the same category."""
-        curves = [other.label for other in panel.series if other.look != REFERENCE]
-        if self.kind != "points" or series.label not in curves:
+        """How far to shift points or bars that would stand on the same category."""
+        curves = self._side_by_side(panel)
+        if series.label not in curves:
             return 0
-        if len(self.categories) > 1 and all(len(other.x) == 1 for other in panel.series):
-            return 0  # Each series has a category to itself.
-        position = curves.index(series.label)
-        return _CATEGORY_WIDTH * (position + 0.5) / len(curves) - _CATEGORY_WIDTH / 2
+        spread = _BAR_GROUP_WIDTH if self.kind == "bars" else _CATEGORY_WIDTH
+        return spread * (curves.index(series.label) + 0.5) / len(curves) - spread / 2
+
+    def bar_width(self, panel: Panel) -> float:
+        """The width of a bar, as a share of the distance between categories."""
+        return _BAR_GROUP_WIDTH / max(1, len(self._side_by_side(panel)))
 
     def within_limits(self, panel: Panel, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """By point: whether the author's limits leave it in view."""
-        outside = np.zeros(len(x), bool)
+        outside = np.isnan(x)
         for values, limits in ((x, self.x_limits), (y, panel.y_limits)):
             if limits:
                 outside |= (values < limits[0]) | (values > limits[1])
@@ -176,7 +221,20 @@ class Chart:
             for x, *rest in zip(s.x, s.y, s.low, s.high, s.failed, s.bound)
         ]
         columns = ["panel", "quantity", "policy", "x", "y", "low", "high", "failed", "bound"]
-        return pd.DataFrame(rows, columns=columns)
+        table = pd.DataFrame(rows, columns=columns)
+        if self.legend:
+            table["dashes"] = [s.dashes for s in self.series for _ in s.x]
+        if any(s.along for s in self.series):
+            table[["along", "x_low", "x_high"]] = pd.DataFrame(
+                row
+                for s in self.series
+                for row in (
+                    zip(s.along.keys, s.along.low, s.along.high)
+                    if s.along
+                    else [("", np.nan, np.nan)] * len(s.x)
+                )
+            )
+        return table
 
 
 def axis_points(columns: int, across: int) -> float:

@@ -14,7 +14,7 @@ from ccde_sim.scenario.scenario import Scenario
 # No built-in policy has one of these, so a user's own is never mistaken for one.
 OWN_COLORS = ("#EE3377", "#004488", "#997700", "#7B3294", "#225555", "#BB5566")
 _MARKERS = "osD^v<>pPX*d"
-_LINES = ("-", "--", "-.", ":")
+LINES = ("-", "--", "-.", ":")
 
 
 def _distinct(color: str, taken: Iterable[Look], first_choice: str = "") -> Look:
@@ -26,7 +26,7 @@ def _distinct(color: str, taken: Iterable[Look], first_choice: str = "") -> Look
     marker, filled = min(markers, key=[(look.marker, look.filled) for look in taken].count)
     same_color = [look.linestyle for look in taken if look.color == color]
     all_lines = [look.linestyle for look in taken]
-    line = min(_LINES, key=lambda line: (same_color.count(line), all_lines.count(line)))
+    line = min(LINES, key=lambda line: (same_color.count(line), all_lines.count(line)))
     return Look(color, marker, line, filled)
 
 
@@ -55,4 +55,4 @@ def policy_looks(scenario: Scenario) -> dict[str, Look]:
 def value_looks(values: Sequence[Any]) -> dict[Any, Look]:
     """Looks for the values of a swept key, from dark to light, unlike those of policies."""
     colors = map(to_hex, mpl.colormaps["inferno"](np.linspace(0.15, 0.68, len(values))))
-    return dict(zip(values, map(Look, colors, cycle(_MARKERS), cycle(_LINES))))
+    return dict(zip(values, map(Look, colors, cycle(_MARKERS), cycle(LINES))))

@@ -17,7 +17,7 @@ class Names:
     def __init__(self, scenario: Scenario, labels: Mapping[str, str] | None = None) -> None:
         self._values = {key: value_names(scenario, key) for key in (*scenario.grid, "policy")}
         self._own = {**scenario.figure.get("labels", {}), **(labels or {})}
-        self._own_key = scenario.figure.get("curves", "policy")
+        self._own_keys = (scenario.figure.get("curves", "policy"), scenario.figure.get("dashes"))
         self._given = set(labels or ())
 
     def value(self, key: str, value: Any) -> str:
@@ -47,7 +47,7 @@ class Names:
         """The legend text of the curve for a swept value, and those swept in step with it."""
         key, value = next(iter(values.items()))
         name = number_text(value)
-        if name in self._given or (name in self._own and key == self._own_key):
+        if name in self._given or (name in self._own and key in self._own_keys):
             return Maths(self._own[name])
         return self.title(values)
 

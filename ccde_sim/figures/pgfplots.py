@@ -14,8 +14,11 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.markers import MarkerStyle
 from matplotlib.path import Path
+from matplotlib.text import Annotation
 
-from ccde_sim.figures.chart import CUT_OFF, FAILED, REFERENCE, Chart, Panel, Series
+from ccde_sim.figures.along_labels import LABEL_POINTS
+from ccde_sim.figures.bars import bar_style, declared_hatches
+from ccde_sim.figures.chart import CUT_OFF, FAILED, REFERENCE, Along, Chart, Fill, Panel, Series
 from ccde_sim.figures.latex import escape
 from ccde_sim.figures.latex_signs import formula
 from ccde_sim.figures.robustness_plot import TEXT_GAP, LeadChart
@@ -42,6 +45,7 @@ _ERROR_BARS = (
     "error mark options={solid, rotate=90, mark size=1.5pt, line width=0.7pt}",
 )
 _LONE_BAR = "line width=0.7pt, mark=-, mark size=1.5pt"
+_LEVEL_BAR = "line width=0.7pt, mark=|, mark size=1.5pt"
 # The packages that LaTeX needs for the commonest of Matplotlib's other commands.
 _PACKAGES = {
     "amsmath": r"\\(text|operatorname|boldsymbol|dfrac|binom)\b",
@@ -66,7 +70,7 @@ def pgfplots(chart: Chart, columns: int | None = None, figure: Figure | None = N
     """A tikzpicture that holds its own data. `figure` is the chart, if it is drawn already."""
     figure = figure or draw_chart(chart, columns)
     fix_layout(figure)
-    lines = []
+    lines = declared_hatches(chart.series)
     with paper_style():
         for panel, ax in zip(chart.panels, figure.axes):
             options = _axis_options(ax, _size(figure))
@@ -76,7 +80,13 @@ def pgfplots(chart: Chart, columns: int | None = None, figure: Figure | None = N
                 entries = _legend(chart, figure)
             lines += [r"\begin{axis}[", *(f"  {option}," for option in options), "]", *entries]
             for series in panel.series:
-                lines += _plot(chart, panel, series, ax)
+                if series.fill:
+                    lines += _bars(chart, panel, series, series.fill, ax)
+                else:
+                    lines += _plot(chart, panel, series, ax)
+                if series.along:
+                    lines += _x_intervals(series, series.along, ax)
+            lines += _point_labels(ax)
             lines += [*_marks(chart, panel, ax), *_powers_of_ten(ax), r"\end{axis}"]
     return _picture(figure, [series.look for series in chart.series], lines, chart.caption)
 
@@ -93,9 +103,7 @@ def lead_pgfplots(chart: LeadChart, figure: Figure) -> str:
     for place, (row, verdict) in enumerate(zip(chart.rows, ax.texts)):
         if not np.isnan(row.low):
             ends = np.c_[[row.low, row.high], [-place, -place]]
-            lines += _add_plot(
-                [_color(row.look), "line width=0.7pt, mark=|, mark size=1.5pt"], ends
-            )
+            lines += _add_plot([_color(row.look), _LEVEL_BAR], ends)
         if not np.isnan(row.mean):
             lines += _add_plot([_style(row.look, False)], np.c_[row.mean, -place])
         at = f"{{rel axis cs:1,0}} |- {{axis cs:0,{-place}}}"
@@ -234,7 +242,8 @@ def _color(look: Look) -> str:
 
 
 def _style(look: Look, is_joined: bool) -> str:
-    line = DASHES[look.linestyle] if is_joined or look == REFERENCE else "only marks"
+    has_line = look.linestyle in DASHES and (is_joined or look == REFERENCE)
+    line = DASHES[look.linestyle] if has_line else "only marks"
     radius = marker_size(look) / 2
     return (
         f"{_color(look)}, line width=1.1pt, {line}, "
@@ -258,6 +267,12 @@ def _legend_options(figure: Figure, ax: Axes) -> list[str]:
 
 def _legend(chart: Chart, figure: Figure) -> list[str]:
     styles = {plain(one.label): _style(one.look, chart.kind != "points") for one in chart.series}
+    styles |= {plain(label): _style(look, True) for label, look in chart.legend}
+    styles |= {
+        plain(one.label): f"area legend, {bar_style(one, one.fill)}"
+        for one in chart.series
+        if one.fill
+    }
     styles |= {label: f"only marks, {style}" for label, (style, _) in _MARKS.items()}
     # Matplotlib fills a legend by columns, and pgfplots by rows.
     by_rows = chain(*zip_longest(*_legend_columns(figure)))
@@ -273,6 +288,7 @@ def _plot(chart: Chart, panel: Panel, series: Series, ax: Axes) -> list[str]:
         return []
     window = Window(ax)
     points = np.c_[series.x + chart.offset(panel, series), series.y]
+    points[np.isnan(series.x)] = np.nan
     if series.is_level:
         points = np.c_[ax.get_xlim(), series.y[[0, 0]]]
     style, step = _style(series.look, chart.kind != "points"), marker_step(chart.kind, series)
@@ -310,6 +326,47 @@ def _plot(chart: Chart, panel: Panel, series: Series, ax: Axes) -> list[str]:
     reaching &= (x >= min(ax.get_xlim())) & (x <= max(ax.get_xlim()))
     for at, *ends in zip(x[reaching], low[reaching], high[reaching]):
         lines += _add_plot([_color(series.look), _LONE_BAR], np.c_[[at, at], ends])
+    return lines
+
+
+def _bars(chart: Chart, panel: Panel, series: Series, fill: Fill, ax: Axes) -> list[str]:
+    x = series.x + chart.offset(panel, series)
+    axis_length = ax.bbox.width * 72 / ax.figure.dpi
+    width = chart.bar_width(panel) * axis_length / len(chart.categories)
+    window = Window(ax)
+    options = [f"ybar, bar width={width:.2f}pt, bar shift=0pt", bar_style(series, fill)]
+    lines = _add_plot(options, window.clamped(np.c_[x, series.y][~np.isnan(series.y)]))
+    for at, low, high in zip(x, series.low, series.high):
+        if low < high:
+            lines += _add_plot(["black", _LONE_BAR], window.clamped(np.c_[[at, at], [low, high]]))
+    return lines
+
+
+def _x_intervals(series: Series, along: Along, ax: Axes) -> list[str]:
+    window = Window(ax)
+    lows = along.low
+    if ax.get_xscale() == "log":  # An interval that reaches zero runs off the end of the axis.
+        lows = np.where(lows <= 0, ax.get_xlim()[0], lows)
+    bottom, top = ax.get_ylim()
+    lines = []
+    for low, high, y in zip(lows, along.high, series.y):
+        if low < high and bottom <= y <= top:
+            ends = window.clamped(np.c_[[low, high], [y, y]])
+            lines += _add_plot([_color(series.look), _LEVEL_BAR], ends)
+    return lines
+
+
+def _point_labels(ax: Axes) -> list[str]:
+    """The swept values beside the points, where Matplotlib found room for them."""
+    font = rf"\fontsize{{{LABEL_POINTS}}}{{{LABEL_POINTS}}}\selectfont"
+    lines = []
+    for label in ax.texts:
+        if isinstance(label, Annotation):
+            (x, y), (right, up) = label.xy, label.xyann
+            color = _color(Look(str(label.get_color()), "", ""))
+            style = f"{color}, font={font}, xshift={right:.1f}pt, yshift={up:.1f}pt"
+            at = f"axis cs:{x:.8g},{y:.8g}"
+            lines.append(rf"\node[{style}] at ({at}) {{{tex(label.get_text())}}};")
     return lines
 
 

@@ -17,6 +17,7 @@ from ccde_sim.figures.pgfplots import lead_pgfplots, pgfplots
 from ccde_sim.figures.robustness_plot import draw_lead, lead_chart
 from ccde_sim.figures.style import fix_layout, render
 from ccde_sim.figures.sweep_plots import draw_chart
+from ccde_sim.figures.twins import distinct_charts
 from ccde_sim.formats.writing import make_folder, write_csv, write_file
 from ccde_sim.results.headline import headline, main_metrics, metric_column
 from ccde_sim.results.leads import leads_note, leads_table, overturned_table
@@ -26,6 +27,7 @@ from ccde_sim.results.significance import paired
 from ccde_sim.results.summing_up import failures, studied
 from ccde_sim.results.value_names import value_names
 from ccde_sim.results.verdicts import Check, read_check, verdict_table
+from ccde_sim.scenario.figure import x_metric
 from ccde_sim.scenario.keys import key_label
 
 # The width on the page of a figure that is one IEEE column wide.
@@ -48,6 +50,10 @@ td:has(code) { white-space: normal; overflow-wrap: break-word; }
 
 def standard_charts(results: Results, where: Mapping[str, str] | None = None) -> dict[str, Chart]:
     """By file name: the scenario's own figure if it has one, and those that every sweep gets."""
+    return distinct_charts(_all_charts(results, where))
+
+
+def _all_charts(results: Results, where: Mapping[str, str] | None = None) -> dict[str, Chart]:
     scenario = results.scenario
     charts = {}
     if "y" in scenario.figure:
@@ -56,6 +62,8 @@ def standard_charts(results: Results, where: Mapping[str, str] | None = None) ->
             main |= {"x": None, "curves": None}
         charts["main"] = metric_chart(results, where=where, **main)
     shared = {key: scenario.figure.get(key) for key in ("curves", "policies", "log_x")}
+    if x_metric(scenario.figure, scenario):  # The other figures have another x axis.
+        shared["log_x"] = None
     jain, largest = (as_sent(scenario, results.summary, name) for name in ("jain", "max_rate"))
     charts["fairness"] = metric_chart(results, [jain], None, where, **shared)
     if traffic_differs(scenario, results.summary):
@@ -108,23 +116,29 @@ def write_report(results: Results) -> Path:
         *_opening_html(results, check, _write_lead(results, check)),
         "<h2>Figures</h2>",
     ]
-    figures = []
-    for stem, chart in standard_charts(results).items():
-        images = write_chart(chart, folder / "figures" / stem, ("pdf", "png"))
-        figures.append(_figure_html(chart.caption, images["png"], panel_grid(chart, None)[0]))
-    # The scenario's own figure can be one of the standard ones. It is shown once.
-    page += dict.fromkeys(figures)
+    charts = _all_charts(results)
+    distinct = distinct_charts(charts)
+    for stem, chart in charts.items():
+        if stem in distinct:
+            images = write_chart(chart, folder / "figures" / stem, ("pdf", "png"))
+            page.append(_figure_html(chart.caption, images["png"], panel_grid(chart, None)[0]))
+        else:  # One that is there belongs to the study as it was.
+            _remove_figure(folder / "figures" / stem)
     page += _tables_html(results)
     page += _scenario_html(results)
     return write_file(folder / "report.html", "\n".join(page) + "</html>\n")
+
+
+def _remove_figure(stem: Path) -> None:
+    for kind in ("pdf", "png", "csv", "tex"):
+        stem.with_suffix(f".{kind}").unlink(missing_ok=True)
 
 
 def _write_lead(results: Results, check: Check) -> list[str]:
     """Write the figure of the check, and give its HTML. Without a check, remove an old one."""
     stem = results.folder / "figures" / "robustness"
     if not check.verdicts:
-        for kind in ("pdf", "png", "csv", "tex"):
-            stem.with_suffix(f".{kind}").unlink(missing_ok=True)
+        _remove_figure(stem)
         return []
     chart = lead_chart(results, check)
     figure = draw_lead(chart)

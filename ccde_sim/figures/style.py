@@ -45,6 +45,7 @@ _SETTINGS: Any = {
     "axes.formatter.useoffset": False,
     "grid.color": "0.9",
     "grid.linewidth": 0.5,
+    "hatch.linewidth": 0.4,
     "lines.linewidth": 1.1,
     "lines.markersize": 4.5,
     "savefig.dpi": 250,

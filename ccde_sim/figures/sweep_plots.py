@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.ticker import MaxNLocator
@@ -14,6 +15,8 @@ from matplotlib.transforms import ScaledTranslation
 
 from ccde_sim.core.errors import InputError
 from ccde_sim.core.exact import is_list
+from ccde_sim.figures.along_labels import label_points
+from ccde_sim.figures.bars import draw_bars
 from ccde_sim.figures.chart import (
     CUT_OFF,
     FAILED,
@@ -40,6 +43,7 @@ from ccde_sim.figures.text import FONT_POINTS, LINE_POINTS, Maths, height, plain
 from ccde_sim.figures.ticks import category_height, label_logarithms, set_x_axis
 from ccde_sim.results.loads import as_sent
 from ccde_sim.results.results import Results
+from ccde_sim.scenario.figure import read_figure
 
 _FAILED_STYLE: Any = {
     "marker": "x",
@@ -64,6 +68,8 @@ _SHORT_PANEL = 98
 _HANDLE_POINTS = 34
 _TITLE_OVERHANG = 8
 _LEGEND_ROOM = 36
+# The share of an axis that is free at each end, for the values beside the outermost points.
+_ALONG_MARGIN = 0.1
 _LINE_SPACING = LINE_POINTS / FONT_POINTS
 # The units that each Axes was drawn in, so that a later plot on it uses the same.
 _scales: WeakKeyDictionary[Axes, Scales] = WeakKeyDictionary()
@@ -76,7 +82,10 @@ def plot_metric(
     where: Mapping[str, object] | None = None,
     ax: Axes | None = None,
     *,
+    along: str | None = None,
     curves: str | None = None,
+    dashes: str | None = None,
+    kind: str | None = None,
     policies: Sequence[str] | None = None,
     versus: str | None = None,
     reference: str | float | None = None,
@@ -89,17 +98,20 @@ def plot_metric(
     y_limits: Sequence[float] | Sequence[Sequence[float]] | None = None,
     labels: Mapping[Any, str] | None = None,
 ) -> Axes | list[Axes]:
-    """Draw a metric's means and 95% intervals against a swept key.
+    """Draw a metric's means and 95% intervals against a swept key, or against another metric.
 
     Several metrics, or further swept keys, get a panel each in a new pyplot figure.
 
     Args:
         results: A sweep's results.
         y: One or more metrics. By default "jain", or "sent_jain" if the loads are not the rates.
-        x: A swept key, or "policy". By default, a swept key that `where` leaves free.
+        x: A swept key, "policy" or a metric. By default, a swept key that `where` leaves free.
         where: The values of the other swept keys, such as {"users": 8}.
         ax: The axes to draw on. Lines are labelled, and keep the units of earlier plots there.
+        along: If x is a metric, the swept key that each curve runs along.
         curves: A swept key to get a curve for each value. By default, each policy has one.
+        dashes: A second key on the same axes, whose values get a line style each.
+        kind: "lines", "points" or "bars". By default, lines along numbers, and else points.
         policies: Those to draw, in this order.
         versus: A policy from which to draw paired differences.
         reference: A dotted line at a number, or along another metric such as "min_sum_rate".
@@ -111,7 +123,7 @@ def plot_metric(
         x_limits: The two ends of the x axis, in the units that it shows.
         y_limits: The two ends of the y axis, in the units that it shows. With several metrics,
             this may be a list with an entry for each, and `y_label` must be.
-        labels: Legend texts, by the name of a policy or by a value of `curves`.
+        labels: Legend texts, by the name of a policy or by a value of `curves` or `dashes`.
 
     Returns:
         The axes, or a list of them if there are several panels.
@@ -127,7 +139,10 @@ def plot_metric(
         >>> folder.cleanup()
     """
     options: dict[str, Any] = {
+        "along": along,
         "curves": curves,
+        "dashes": dashes,
+        "kind": kind,
         "policies": policies,
         "versus": versus,
         "reference": reference,
@@ -144,7 +159,8 @@ def plot_metric(
     metrics: Any = y if is_list(y) else [y]
     scales = _scales_of(ax)
     if cdf:
-        warn_of_cdf_options({"x": x, "log_y": log_y, **options})
+        given = {"y": metrics, "x": x, "cdf": True, "log_y": log_y, **options}
+        warn_of_cdf_options(read_figure(given, results.scenario))
         point = _last_point(results, where)
         chart = cdf_chart(results, metrics, point, scales, policies, log_x, **wording)
     else:
@@ -254,7 +270,7 @@ def plot_largest_rate(
 
 
 def _scales_of(ax: Axes | None) -> Scales:
-    return _scales.get(ax, {}) if ax is not None and ax.lines else {}
+    return _scales.get(ax, {}) if ax is not None and ax.has_data() else {}
 
 
 def _last_point(results: Results, where: Mapping[str, object] | None) -> Mapping[str, Any]:
@@ -287,7 +303,18 @@ def _draw_single_panel(chart: Chart, ax: Axes | None, scales: Scales) -> Axes:
             legend.set_bbox_to_anchor((0.5, 1), ax.transAxes + lift)
         if legend and is_new:
             _make_room(legend)
+        _label_points(chart, [ax])
     return ax
+
+
+def _label_points(chart: Chart, axes: Sequence[Axes]) -> None:
+    """Values along curves come last, since their room depends on the layout."""
+    if any(series.along for series in chart.series):
+        figure = axes[0].figure.figure
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+        for panel, ax in zip(chart.panels, axes):
+            label_points(panel, ax)
 
 
 def _make_room(legend: Legend) -> None:
@@ -328,6 +355,7 @@ def draw_chart(chart: Chart, columns: int | None = None, figure: Figure | None =
         if legend:
             points += legend.get_window_extent().height * 72 / figure.dpi + LINE_POINTS / 2
         figure.set_figheight(round(points / 72, 2))
+        _label_points(chart, figure.axes)
     return figure
 
 
@@ -353,8 +381,9 @@ def _legend(
     chart: Chart, axes: Sequence[Axes], owner: Axes | Figure, points: float
 ) -> Legend | None:
     """A legend of what the ticks do not name. Each text's id is the label of its line."""
-    lines = {str(line.get_label()): line for ax in axes for line in ax.lines}
-    names = [name for name in lines if not name.startswith(("_child", "_nolegend"))]
+    bars = [one for ax in axes for one in ax.containers if isinstance(one, BarContainer)]
+    lines = {str(one.get_label()): one for one in (*bars, *(a for ax in axes for a in ax.lines))}
+    names = [name for name in lines if not name.startswith(("_child", "_container", "_nolegend"))]
     if (ticks := set(map(plain, chart.categories))) <= set(names):
         names = [name for name in names if name not in ticks]
     names.sort(key=lambda name: name in (FAILED, CUT_OFF))
@@ -378,12 +407,19 @@ def _draw(chart: Chart, panel: Panel, ax: Axes, points: float) -> None:
     """Draw a panel on axes that are about this many points wide."""
     positions = [series.x + chart.offset(panel, series) for series in panel.series]
     for series, x in zip(panel.series, positions):
-        _draw_curve(chart.kind, series, x, ax)
+        if series.fill:
+            draw_bars(series, series.fill, x, chart.bar_width(panel), ax)
+        else:
+            _draw_curve(chart.kind, series, x, ax)
+    for label, look in chart.legend:
+        ax.plot([], [], **line_style(look, label=plain(label), markersize=marker_size(look)))
     if chart.kind != "steps":
         for series, x in zip(panel.series, positions):
             _draw_intervals(series, x, ax)
             _draw_marks(series, x, chart.within_limits(panel, x, series.y), ax)
     ax.grid(True, axis="y")
+    if any(series.along for series in panel.series):
+        ax.margins(_ALONG_MARGIN)
     if chart.log_y:
         ax.set_yscale("log")
     if panel.y_limits:
@@ -400,13 +436,14 @@ def _draw(chart: Chart, panel: Panel, ax: Axes, points: float) -> None:
 
 def marker_step(kind: str, series: Series) -> int:
     """One in this many points gets a marker."""
-    if kind == "points":
+    if kind == "points" or series.along:
         return 1
     return len(series.x) // 5 + 1 if kind == "steps" else max(1, len(series.x) // 16)
 
 
 def _draw_curve(kind: str, series: Series, x: np.ndarray, ax: Axes) -> None:
-    style = line_style(series.look, label=plain(series.label) or "_nolegend")
+    label = "" if series.dashes else plain(series.label)
+    style = line_style(series.look, label=label or "_nolegend")
     style["markersize"] = marker_size(series.look)
     if kind == "steps":
         ax.step(x, series.y, where="post", markevery=marker_step(kind, series), **style)
@@ -419,9 +456,15 @@ def _draw_curve(kind: str, series: Series, x: np.ndarray, ax: Axes) -> None:
 
 
 def _draw_intervals(series: Series, x: np.ndarray, ax: Axes) -> None:
+    color = "black" if series.fill else series.look.color
+    style: Any = {"fmt": "none", "color": color, "capsize": 1.5, "lw": 0.7}
     errors = np.maximum(0, [series.y - series.low, series.high - series.y])
     if not np.isnan(errors).all():
-        ax.errorbar(x, series.y, errors, fmt="none", color=series.look.color, capsize=1.5, lw=0.7)
+        ax.errorbar(x, series.y, errors, **style)
+    if series.along:
+        errors = np.maximum(0, [x - series.along.low, series.along.high - x])
+        if not np.isnan(errors).all():
+            ax.errorbar(x, series.y, xerr=errors, **style)
 
 
 def _draw_marks(series: Series, x: np.ndarray, in_view: np.ndarray, ax: Axes) -> None:

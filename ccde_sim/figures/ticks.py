@@ -62,7 +62,7 @@ def set_x_axis(chart: Chart, ax: Axes, points: float) -> None:
     elif chart.log_x:
         label_logarithms(ax.xaxis, int(points / 30))
     else:
-        whole = chart.kind == "lines" and not (chart.x_values % 1).any()
+        whole = chart.has_swept_x and not (chart.x_values % 1).any()
         low, high = ax.get_xlim()
         decimals = 0 if whole else max(0, 1 - math.floor(math.log10(high - low)))
         widest = max(width(f"{end:.{decimals}f}") for end in (low, high))

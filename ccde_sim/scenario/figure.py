@@ -13,7 +13,12 @@ from ccde_sim.scenario.scenario import Scenario
 # These change how a figure reads, and not what it shows.
 WORDING_KEYS = ("x_label", "y_label", "x_limits", "y_limits", "labels")
 _CONTENT_KEYS = ("x", "y", "curves", "policies", "log_x", "log_y", "versus", "cdf", "reference")
-FIGURE_KEYS = (*_CONTENT_KEYS, *WORDING_KEYS)
+# These are for a figure of means, and have no meaning for a distribution.
+_FORM_KEYS = ("along", "dashes", "kind")
+FIGURE_KEYS = (*_CONTENT_KEYS, *_FORM_KEYS, *WORDING_KEYS)
+_KINDS = ("lines", "points", "bars")
+# Solid, dashed, dash-dotted and dotted.
+_MOST_DASHES = 4
 
 
 def read_figure(table: Any, scenario: Scenario) -> dict[str, Any]:
@@ -29,6 +34,17 @@ def read_figure(table: Any, scenario: Scenario) -> dict[str, Any]:
     def swept(name: Any) -> str:
         return "policy" if name == "policy" else choose(name, scenario.grid, "swept key")
 
+    def x_axis(name: Any) -> str:
+        # A swept key goes before a metric of the same name.
+        keys = ["policy", *scenario.grid]
+        if normalize_name(name) in map(normalize_name, keys):
+            return choose(name, keys, "swept key")
+        return choose(name, [*scenario.grid, *scenario.metrics], "swept key or metric")
+
+    def labels(value: Any) -> dict[str, str]:
+        keys = [swept(given[key]) for key in ("curves", "dashes") if key in given]
+        return _labels(value, [key for key in keys if key != "policy"], scenario)
+
     def reference(value: Any) -> str | float:
         named = isinstance(value, str) and value[:1].isalpha()
         return metric(value) if named else float(to_fraction(value, "reference"))
@@ -39,7 +55,10 @@ def read_figure(table: Any, scenario: Scenario) -> dict[str, Any]:
         return [_limits(value, "y_limits")] * len(listed(given.get("y", "jain")))
 
     readers = {
-        "x": swept,
+        "x": x_axis,
+        "along": swept,
+        "dashes": swept,
+        "kind": lambda value: choose(value, _KINDS, "kind"),
         "y": lambda value: list(map(metric, listed(value))),
         "curves": swept,
         "policies": lambda value: [
@@ -53,14 +72,81 @@ def read_figure(table: Any, scenario: Scenario) -> dict[str, Any]:
         ],
         "x_limits": lambda value: _limits(value, "x_limits"),
         "y_limits": y_limits,
-        "labels": lambda value: _labels(value, swept(given.get("curves", "policy")), scenario),
+        "labels": labels,
     }
     figure = {
         key: readers[key](value) if key in readers else to_bool(value, key)
         for key, value in given.items()
     }
     _check_wording(figure)
+    _check_form(figure, scenario)
     return figure
+
+
+def x_metric(figure: Mapping[str, Any], scenario: Scenario) -> str | None:
+    """The metric on a figure's x axis, if that is not a swept key."""
+    x = figure.get("x")
+    return None if x == "policy" or x in scenario.grid else x
+
+
+def _check_form(figure: Mapping[str, Any], scenario: Scenario) -> None:
+    """Refuse keys that cannot hold together, now and not after a long sweep."""
+    measured = x_metric(figure, scenario)
+    given = [key for key in _FORM_KEYS if key in figure] + ["a metric as x"] * bool(measured)
+    if given and "y" not in figure:
+        raise InputError(f"{given[0]} is for the main figure; name its metric with y")
+    if given and figure.get("cdf"):
+        raise InputError(f"{given[0]} cannot be used in a CDF; drop it, or drop cdf")
+    if "along" in figure and not measured:
+        raise InputError("along needs a metric as x, such as sum_rate; name one, or drop along")
+    if measured and isinstance(figure.get("reference"), str):
+        raise InputError("with a metric as x, the reference must be a number")
+    if figure.get("kind") == "bars":
+        if measured:
+            raise InputError(f"bars need a swept key or policy as x, not the metric {measured}")
+        for key in ("log_x", "x_limits"):
+            if figure.get(key):
+                raise InputError(f"groups of bars stand evenly along the x axis; drop {key}")
+        if figure.get("log_y"):
+            raise InputError("bars start at zero, which a logarithmic axis lacks; drop log_y")
+        if any(low > 0 or high < 0 for low, high in figure.get("y_limits", ())):
+            raise InputError("bars start at zero, so y_limits must include 0; or draw points")
+    if "dashes" in figure:
+        taken = [
+            *_axis(figure["dashes"], scenario),
+            *_axis(figure.get("curves", "policy"), scenario),
+        ]
+        free = next((key for key in scenario.grid if key not in taken), "policy")
+        check_dashes(figure, figure.get("along" if measured else "x", free), scenario)
+
+
+def _axis(key: str, scenario: Scenario) -> tuple[str, ...]:
+    """A key and those swept in step with it."""
+    return next((tuple(axis) for axis in scenario.axes if key in axis), (key,))
+
+
+def check_dashes(figure: Mapping[str, Any], along: str, scenario: Scenario) -> None:
+    """Refuse dashes that could not be seen on curves that run along a key."""
+    if "dashes" not in figure:
+        return
+    dashes, curves = figure["dashes"], figure.get("curves", "policy")
+    if figure.get("kind", "lines") != "lines":
+        raise InputError(f"dashes need lines, not {figure['kind']}; drop dashes, or drop kind")
+    if len({_axis(key, scenario) for key in (along, curves, dashes)}) < 3:
+        raise InputError(
+            f"dashes need three keys that vary apart, but the lines run along {along}, "
+            f"with curves for {curves} and dashes for {dashes}"
+        )
+    if dashes == "policy":
+        count = len(set(figure.get("policies") or scenario.policies) - {figure.get("versus")})
+    else:
+        keys = _axis(dashes, scenario)
+        count = len({tuple(point.labels[key] for key in keys) for point in scenario.points})
+    if count > _MOST_DASHES:
+        raise InputError(
+            f"dashes tell at most {_MOST_DASHES} values apart, but {dashes} has {count}; "
+            "give it curves or panels instead"
+        )
 
 
 def for_other_policies(table: Any, scenario: Scenario) -> dict[str, Any]:
@@ -122,15 +208,21 @@ def _label(value: Any, name: str) -> str:
     return value
 
 
-def _labels(table: Any, curves: str, scenario: Scenario) -> dict[str, str]:
-    """Legend texts, by the name of a policy or by a value of the key `curves`."""
+def _labels(table: Any, keys: list[str], scenario: Scenario) -> dict[str, str]:
+    """Legend texts, by the name of a policy or by a value of one of some swept keys."""
     if not isinstance(table, Mapping):
         raise InputError('labels must be a table, such as { greedy = "Baseline" }')
-    names = _curve_names(scenario, [] if curves == "policy" else [curves])
+    names = _curve_names(scenario, keys)
     labels = {
         choose(number_text(curve), names, "curve"): _label(text, f"the label of {curve}")
         for curve, text in table.items()
     }
+    for name in labels:
+        if (
+            name not in scenario.policies
+            and sum(name in _curve_names(scenario, [key]) for key in keys) > 1
+        ):
+            raise InputError(f"the label of {name} could be for {' or for '.join(keys)}; drop it")
     texts = list(labels.values())
     if not all(map(str.strip, texts)) or len(set(texts)) < len(texts):
         raise InputError("labels must give each curve a text of its own")
