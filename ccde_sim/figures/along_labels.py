@@ -34,12 +34,12 @@ def label_points(panel: Panel, ax: Axes) -> None:
         return ax.transData.transform(np.c_[x, y]) * to_points
 
     centres = [placed(series.x, series.y) for series, _ in curves]
-    strokes = []
+    strokes: list[tuple[np.ndarray, np.ndarray]] = []
     for (series, along), points in zip(curves, centres):
         strokes += pairwise(points)
         strokes += zip(placed(series.x, series.low), placed(series.x, series.high))
         strokes += zip(placed(along.low, series.y), placed(along.high, series.y))
-    ink = np.concatenate([np.linspace(*ends, _SAMPLES_PER_LINE) for ends in strokes])
+    ink = np.concatenate([np.linspace(start, end, _SAMPLES_PER_LINE) for start, end in strokes])
     markers = np.concatenate(centres)
     taken: list[Bbox] = []
     written: list[tuple[str, np.ndarray]] = []

@@ -382,7 +382,8 @@ def _legend(
 ) -> Legend | None:
     """A legend of what the ticks do not name. Each text's id is the label of its line."""
     bars = [one for ax in axes for one in ax.containers if isinstance(one, BarContainer)]
-    lines = {str(one.get_label()): one for one in (*bars, *(a for ax in axes for a in ax.lines))}
+    artists: list[Any] = [*bars, *(line for ax in axes for line in ax.lines)]
+    lines = {str(one.get_label()): one for one in artists}
     names = [name for name in lines if not name.startswith(("_child", "_container", "_nolegend"))]
     if (ticks := set(map(plain, chart.categories))) <= set(names):
         names = [name for name in names if name not in ticks]

@@ -57,7 +57,7 @@ def test_a_trade_off_has_both_metrics_and_both_intervals(results, tmp_path):
 
     table, tex = written(metric_chart(results, ["max_sent"], **options), tmp_path)
     columns = ["x", "x_low", "x_high", "y", "low", "high"]
-    assert table[columns].to_numpy().T == pytest.approx(np.r_[x, y])
+    assert pytest.approx(np.r_[x, y]) == table[columns].to_numpy().T
     assert table.along.tolist() == [3, 4, 5]
     (_, curve), *bars = plots(tex)
     expected = np.c_[x[0], y[0], y[2] - y[0], y[0] - y[1]]
