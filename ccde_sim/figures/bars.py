@@ -20,7 +20,7 @@ _HATCHES = {
     "squared": ("+" * 3, [(-1, 2, 5, 2), (2, -1, 2, 5)]),
 }
 FILLS = (
-    Fill(1.0),
+    Fill(0.85),
     Fill(0.35, "rising"),
     Fill(0.15),
     *(Fill(0.35, hatch) for hatch in list(_HATCHES)[1:]),

@@ -16,6 +16,7 @@ from ccde_sim.figures.contents import (
     y_wording,
 )
 from ccde_sim.figures.contents import chosen_rows as chosen_rows
+from ccde_sim.figures.contents import free_keys as free_keys
 from ccde_sim.figures.looks import policy_looks
 from ccde_sim.figures.means import means_chart
 from ccde_sim.figures.names import Names, joined

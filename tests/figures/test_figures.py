@@ -175,4 +175,4 @@ def test_a_network_shows_each_rate():
 def test_the_report_shows_each_figure_once(tmp_path, metric, shown):
     ccde.sweep({"trials": 2, "simulate": False, "figure": {"y": metric}}, tmp_path)
     assert (tmp_path / "report.html").read_text("utf-8").count("<figure>") == shown
-    assert len(list(tmp_path.glob("figures/*.png"))) == figures
+    assert len(list(tmp_path.glob("figures/*.png"))) == shown
