@@ -44,7 +44,10 @@ def assert_same(text, figure):
         assert words(option(panel, "title")) == words(ax.get_title())
         _assert_same_axis(panel, "x", ax.xaxis)
         _assert_same_axis(panel, "y", ax.yaxis)
-        _assert_same_curves(panel, ax)
+        if ax.patches:
+            _assert_same_bars(panel, ax)
+        else:
+            _assert_same_curves(panel, ax)
 
 
 def _assert_same_axis(panel, name, axis):
@@ -60,8 +63,14 @@ def _assert_same_axis(panel, name, axis):
     assert all(map(words, labels)), labels
 
 
+def _assert_same_bars(panel, ax):
+    tops = [point for options, points in plots(panel) if "ybar" in options for point in points]
+    bars = [(bar.get_center()[0], bar.get_height()) for bar in ax.patches]
+    assert np.array(tops) == pytest.approx(np.array([b for b in bars if not np.isnan(b[1])]))
+
+
 def _assert_same_curves(panel, ax):
-    written = [plot for plot in plots(panel) if "rgb" in plot[0]]
+    written = [plot for plot in plots(panel) if "rgb" in plot[0] and "mark=|" not in plot[0]]
     # Curves are drawn first, and then the caps of their intervals and any marks.
     curves = [line for line in ax.lines if not np.isnan(line.get_ydata()).all()][: len(written)]
     assert written or not curves
@@ -81,3 +90,5 @@ def _assert_same_curves(panel, ax):
     if ax.get_yscale() == "log" and len(bars):
         bars[bars[:, 1] <= 1e-12, 1] = ax.get_ylim()[0]
     assert np.array(ends) == pytest.approx(bars, abs=1e-5 * np.abs(ax.get_ylim()).max())
+    level = [points for options, points in plots(panel) if "mark=|" in options]
+    assert np.array(level) == pytest.approx(np.array([s for s in segments if s[0, 0] != s[1, 0]]))

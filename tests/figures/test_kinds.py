@@ -126,6 +126,14 @@ def test_bars_stand_on_zero_side_by_side_and_differ_without_colour(results, tmp_
     assert np.mean(pale.get_facecolor()[:3]) - np.mean(solid.get_facecolor()[:3]) > 0.4
 
 
+@pytest.mark.parametrize("options", [{"x": "sent_rate"}, {"kind": "bars"}])
+def test_pgfplots_has_the_panels_of_matplotlib(results, options):
+    chart = metric_chart(results, ["max_sent", "max_energy_j"], **options)
+    figure = draw_chart(chart)
+    assert_same(pgfplots(chart, None, figure), figure)
+    assert_legible(figure)
+
+
 @pytest.mark.parametrize(("x", "kind"), [("users", "points"), ("policy", "lines")])
 def test_kind_decides_whether_points_are_joined(results, x, kind):
     curves = "users" if x == "policy" else "policy"
