@@ -84,7 +84,8 @@ def first_difference(store: Store) -> str | None:
         if count >= _FEWEST_CHECKS and time.monotonic() - start > _CHECK_SECONDS:
             break
         for row in rows:
-            if key := differs(row, again := _recompute(store, point, row)):
+            again = _recompute(store, point, row)
+            if key := differs(row, again, store.scenario.unrepeatable):
                 parts = [point.describe(), f"trial {row['trial']}", row["policy"]]
                 place = ", ".join(filter(None, parts))
                 return f"{place}: {key} was {shown(row[key])}, is {shown(again.get(key))}"

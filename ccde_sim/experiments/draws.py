@@ -1,4 +1,4 @@
-"""What a trial's policies have in common: its sources, links, charges and regions."""
+"""What a trial's policies have in common: its sources, links, weights, charges and regions."""
 
 import copy
 import zlib
@@ -18,7 +18,7 @@ from ccde_sim.scenario.point import Point
 from ccde_sim.scenario.scenario import Scenario
 from ccde_sim.simulator.medium.radio import TRANSMIT, to_radios
 from ccde_sim.simulator.setup.per_user import to_charges
-from ccde_sim.sources.instances import Instance
+from ccde_sim.sources.instances import Instance, instance_from
 from ccde_sim.sources.models import MODELS
 from ccde_sim.sources.packet import PacketSource
 from ccde_sim.sources.source import Source
@@ -68,7 +68,10 @@ class Draws:
         """The next of the scenario's instances, or a draw from its model."""
         point = self._point
         if point.instances:
-            return point.instances[self._number % len(point.instances)]
+            place = self._number % len(point.instances)
+            if self._scenario.timing:  # A source remembers the entropies that it was asked for.
+                return instance_from(point.inputs[point["instance"]["input"]][place])
+            return point.instances[place]
         if point["model"] in MODELS:
             return Instance(point.draw(self.rng("source", exchange)))
         model = self._scenario.functions[point["model"]]
@@ -88,7 +91,11 @@ class Draws:
         if point["links"]:  # The network stays the same through a lifetime.
             links = point.links(len(source.users), self.rng("links", 0))
         charges = self._charges(point, source, drawn.battery_j)
-        weights = charges if point["weights"] == "battery" else point["weights"] or drawn.weights
+        weights = point["weights"] or drawn.weights
+        if weights == "battery":
+            weights = charges
+        elif weights == "random":
+            weights = self._near_one("weights", point, "weight_spread", len(source.users))
         return Instance(
             source,
             weights and source.weights(weights),
@@ -111,10 +118,15 @@ class Draws:
         charges = to_charges(source, charge)
         if not point["battery_spread"]:
             return charges
-        spread = to_fraction(point["battery_spread"], "battery_spread")
-        # In thousandths of the spread, so that charges stay exact fractions.
-        draws = self.rng("battery", 0).integers(-999, 1000, len(charges)).tolist()
-        return tuple(charge * (1 + spread * draw / 1000) for charge, draw in zip(charges, draws))
+        factors = self._near_one("battery", point, "battery_spread", len(charges))
+        return tuple(charge * factor for charge, factor in zip(charges, factors))
+
+    def _near_one(self, purpose: str, point: Point, key: str, count: int) -> list[Fraction]:
+        """Numbers within the spread `key` of 1. They stay the same through a lifetime."""
+        spread = to_fraction(point[key], key)
+        # In thousandths of the spread, so that they are exact fractions, and never 0.
+        draws = self.rng(purpose, 0).integers(-999, 1000, count).tolist()
+        return [1 + spread * draw / 1000 for draw in draws]
 
 
 def _model_arguments(

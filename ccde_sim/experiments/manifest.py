@@ -115,7 +115,7 @@ def require_same_study(
 
 def _differences(old: Scenario, new: Scenario) -> Iterator[str]:
     """How two scenarios conflict. More or fewer trials, points, policies or metrics do not."""
-    for key in ("name", "seed", "simulate", "lifetime"):
+    for key in ("name", "seed", "simulate", "lifetime", "timing"):
         if getattr(old, key) != getattr(new, key):
             yield f"{key} was {shown(getattr(old, key))}, is {shown(getattr(new, key))}"
     lenient = old.revision != new.revision

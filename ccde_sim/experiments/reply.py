@@ -46,7 +46,7 @@ def _repeats(task: Task, part: bytes) -> bool:
     with suppress(Exception):  # A copy spares the user's own objects, if one can be made.
         first = cloudpickle.loads(cloudpickle.dumps(first))
     rows, again = (read_part(data)[0].to_pylist() for data in (part, run_task(first)))
-    return not any(map(differs, rows, again))
+    return not any(differs(old, new, task.scenario.unrepeatable) for old, new in zip(rows, again))
 
 
 def run_pickled(task: bytes) -> bytes:

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from fractions import Fraction
 from operator import truediv
 from typing import Any
@@ -73,6 +73,9 @@ def row_of(trial: Trial, policy: str, step: Step, life: Life | None = None) -> d
     allocation = step.allocation or _as_sent(step)
     subjects: dict[str, Any] = step._asdict() | {"allocation": allocation, "life": life}
     subjects["weights"] = step.instance.weights or ()
+    subjects["prices"] = trial.weights or ()
+    is_timed = trial.scenario.timing and step.allocation is not None
+    subjects["solve_s"] = trial.solve_s(policy) if is_timed else None
     row = {"trial": trial.number, "policy": policy} | _by_user(step, allocation)
     for name, metric in trial.scenario.measures.items():
         given = [subjects[subject] for subject in metric.subjects]
@@ -125,13 +128,15 @@ def _checked(value: Any, name: str) -> float | None:
     return None if value is None else float(value)
 
 
-def differs(stored: Mapping[str, Any], computed: Mapping[str, Any]) -> str | None:
+def differs(
+    stored: Mapping[str, Any], computed: Mapping[str, Any], ignored: Collection[str] = ()
+) -> str | None:
     """The first column in which two rows differ by more than another machine's rounding."""
     if computed.get("outcome") == "too-large":  # That depends on the memory allowed.
         return None
     for key, old in stored.items():
         new = computed.get(key)
-        if key.endswith("_exact") or (key == "outcome" and old is None):
+        if key in ignored or key.endswith("_exact") or (key == "outcome" and old is None):
             continue
         olds, news = (list(one) if isinstance(one, list | tuple) else [one] for one in (old, new))
         if len(olds) != len(news) or not all(map(_same, olds, news)):

@@ -1,5 +1,7 @@
 """One trial: each policy is taken from the rates to the run."""
 
+import gc
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -7,7 +9,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ccde_sim.allocation.allocation import Allocation
-from ccde_sim.allocation.network_region import Region
+from ccde_sim.allocation.network_region import NetworkRegion, Region, simplest
 from ccde_sim.coding.plan import Plan
 from ccde_sim.core.errors import LimitError, UnreachableError, warn
 from ccde_sim.description import Description
@@ -15,7 +17,7 @@ from ccde_sim.experiments.draws import Draws
 from ccde_sim.planning import quantize
 from ccde_sim.scenario.fingerprints import Absent
 from ccde_sim.scenario.point import Point
-from ccde_sim.scenario.policies import Context, apply_policy, chooses_rates
+from ccde_sim.scenario.policies import Context, apply_policy, chooses_rates, policy_call
 from ccde_sim.scenario.policy_runs import describe_solved
 from ccde_sim.scenario.scenario import Scenario
 from ccde_sim.simulator.setup.options import air_arguments, options_of
@@ -42,6 +44,26 @@ class Trial:
     def __init__(self, scenario: Scenario, point: Point, number: int) -> None:
         self.scenario, self.point, self.number = scenario, point, number
         self._draws = Draws(scenario, point, number)
+
+    @property
+    def weights(self) -> tuple[Fraction, ...] | None:
+        """The study's own weights in the first exchange. A variant may follow others."""
+        return self._draws.instance(self.point, 0).weights
+
+    def solve_s(self, policy: str) -> float:
+        """The CPU time of a policy that has just chosen its rates for the first exchange.
+
+        That first call has paid for imports and compiling. This one gets a source and a region of
+        its own, so it gains nothing from what any call has left in their caches.
+        """
+        point, name = self.scenario.seen_by(policy, self.point), self.scenario.base(policy)
+        draws = Draws(self.scenario, self.point, self.number)
+        instance = draws.instance(point, 0)
+        region = draws.region(point, instance, 0)
+        if isinstance(network := simplest(region), NetworkRegion):
+            network.program()  # On perfect links, the program's minimum waits for its first use.
+        context = self._context(point, instance, 0)
+        return _cpu_s(policy_call(name, region, context, self._function(name)))
 
     def step(self, policy: str, simulate: bool, exchange: int = 0, charges: Any = None) -> Step:
         """One exchange under a policy, as far as it gets."""
@@ -123,6 +145,19 @@ class Trial:
             if not (step.run and step.run.omniscient and step.run.totals["battery_left_j"].all()):
                 return
             charges = tuple(map(Fraction, map(repr, step.run.totals["battery_left_j"].tolist())))
+
+
+def _cpu_s(call: Callable[[], object]) -> float:
+    """The CPU time of a call, without other threads or the collecting of others' garbage."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        start = time.thread_time()
+        call()
+        return time.thread_time() - start
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def _plan(allocation: Allocation, point: Point, simulate: bool) -> Plan | None:

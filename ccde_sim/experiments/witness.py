@@ -53,7 +53,8 @@ def require_agreement(studies: Iterable[tuple[Path, Scenario, Mapping[str, Any]]
                     continue
                 place = (point.identity, row["trial"], row["policy"])
                 other, first = seen.setdefault(place, (folder, row))
-                if key := differs({key: first[key] for key in first if key in row}, row):
+                in_both = {key: first[key] for key in first if key in row}
+                if key := differs(in_both, row, scenario.unrepeatable):
                     raise InputError(
                         f"{other} and {folder} give different rows for trial {row['trial']} "
                         f"({key} was {shown(first[key])}, is {shown(row.get(key))}). A function "

@@ -10,7 +10,7 @@ from ccde_sim.scenario.scenario import Scenario
 # Metrics of the rates, and those that say the same of the loads.
 OF_LOADS = {"sum_rate": "sent_rate", "max_rate": "max_sent", "jain": "sent_jain"}
 _OF_PLANS = {"sum_rate": "planned_rate", "jain": "planned_jain"}
-_OF_RATES = (*OF_LOADS, "weighted_jain", "gini")
+_OF_RATES = (*OF_LOADS, "weighted_jain", "gini", "cost")
 # Means count as equal within this share, which is above a solver's rounding errors.
 _EQUAL = 1e-6
 _CLOSE = 0.01
@@ -60,6 +60,7 @@ def _split_notes(scenario: Scenario, table: pd.DataFrame, metrics: Iterable[str]
     shown = any(
         scenario.measures[name].unit in ("J", "s", "slots") or name in ("energy_jain", "lifetime")
         for name in metrics
+        if name != "solve_s"
     )
     needed = ("air_bytes", "control_bytes", "sent_rate", "split_used")
     if not shown or "versus" in table or not set(needed) <= set(table.metric.unique()):

@@ -1,9 +1,17 @@
 """How large a difference can come from rounding errors alone."""
 
-_RELATIVE = 1e-7
+from ccde_sim.scenario.metrics import Metric
+
+# As shares of the mean. The second leaves room for the errors that a long sum of floats gathers.
+_OF_SOLVER = 1e-7
+_OF_FLOATS = 1e-13
 _ABSOLUTE = 1e-15
 
 
-def noise_beside(mean: float) -> float:
-    """The size up to which a difference, or an interval, counts as none beside this mean."""
-    return _RELATIVE * abs(mean) + _ABSOLUTE
+def noise_beside(mean: float, metric: Metric | None = None) -> float:
+    """The size up to which a difference, or an interval, counts as none beside this mean.
+
+    Without a `metric`, the mean is taken to be a solver's.
+    """
+    share = _OF_SOLVER if metric is None or metric.has_solver_noise else _OF_FLOATS
+    return share * abs(mean) + _ABSOLUTE

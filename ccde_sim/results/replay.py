@@ -14,7 +14,7 @@ from ccde_sim.experiments.store import Store
 from ccde_sim.experiments.task import block_at
 from ccde_sim.experiments.trial import Trial
 from ccde_sim.results.results import Results
-from ccde_sim.scenario.scenario import REVISION
+from ccde_sim.scenario.scenario import REVISION, Scenario
 from ccde_sim.sources.instances import Instance
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ class Replay(NamedTuple):
 
     Attributes:
         title: The point, the trial and the policy, in words.
-        instance: The trial's source and links.
+        instance: The trial's source, links and weights.
         run: Its run, with the code and the event log.
     """
 
@@ -104,19 +104,21 @@ def replay(
         stored = Store(results.folder, scenario, marks_in(manifest)).rows(point, block_at(number))
         for row in stored:
             if (row["trial"], row["policy"]) == (number, name):
-                _warn_if_different(row, row_of(again, name, step), scenario.revision)
+                _warn_if_different(row, row_of(again, name, step), scenario)
     parts = [point.describe(), f"trial {number}", name]
     if scenario.lifetime:
         parts.append(f"exchange {exchange}")
     return Replay(", ".join(part for part in parts if part), step.instance, step.run)
 
 
-def _warn_if_different(stored: dict[str, Any], computed: dict[str, Any], revision: int) -> None:
-    compared = computed.keys() - {"outcome", "omniscient"}
+def _warn_if_different(
+    stored: dict[str, Any], computed: dict[str, Any], scenario: Scenario
+) -> None:
+    compared = computed.keys() - {"outcome", "omniscient", *scenario.unrepeatable}
     column = differs({key: value for key, value in stored.items() if key in compared}, computed)
     if not column:
         return
     cause = "a function or a library has changed; compare the manifest's versions"
-    if revision < REVISION:
-        cause = f"that is of revision {revision} of the model, since corrected"
+    if scenario.revision < REVISION:
+        cause = f"that is of revision {scenario.revision} of the model, since corrected"
     warn(f"the replay differs from the stored row in {column}: {cause}")

@@ -109,7 +109,9 @@ def paired(results: Results, metric: str) -> list[Pairs]:
     for (place, one, other), (n, mean, low, high, bound) in zip(cells, rows):
         if one == other or not counts[place, one] or not counts[place, other]:
             continue
-        noise = noise_beside(abs(means[place, [one, other]]).max())
+        noise = noise_beside(
+            abs(means[place, [one, other]]).max(), results.scenario.measures[metric]
+        )
         same_trials = n == counts[place, one] == counts[place, other]
         base = means[place, other] if same_trials and not bound else np.nan
         difference = Difference(n, mean, low, high, bound, noise, base)

@@ -15,6 +15,7 @@ from ccde_sim.results.noise import noise_beside
 from ccde_sim.results.results import Results
 from ccde_sim.results.significance import LEVEL, Difference, Pairs, corrected, holm
 from ccde_sim.scenario.instance_files import repeated_groups
+from ccde_sim.scenario.scenario import Scenario
 
 Word: TypeAlias = Literal["holds", "vanishes", "reverses", "unclear", "appears", "tie", "fails"]
 # What a difference of lifetimes is known to be, by whether each of the two was ever cut off.
@@ -114,12 +115,12 @@ def _comparisons(results: Results, index: Mapping[str, Any]) -> Iterator[Verdict
     for place, point in enumerate(scenario.points):
         old = results.first_values(place, columns, trials)
         groups = repeated_groups(point, trials)
-        befores = _differences(old, metrics, groups, scenario.lifetime)
+        befores = _differences(old, metrics, groups, scenario)
         for change in changes:
             new, touched, crashed = change.values(old, place, columns)
             afters = befores
             if touched.any():
-                afters = _differences(new, metrics, groups, scenario.lifetime)
+                afters = _differences(new, metrics, groups, scenario)
             failed, fails = _new_failures(old[..., -1], new[..., -1])
             for (metric, one, other), after in afters.items():
                 pair, before = [one, other], befores[metric, one, other]
@@ -178,21 +179,21 @@ def _new_failures(old: np.ndarray, new: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def _differences(
-    values: np.ndarray, metrics: list[str], groups: Sequence[int], has_lifetimes: bool
+    values: np.ndarray, metrics: list[str], groups: Sequence[int], scenario: Scenario
 ) -> dict[tuple[str, int, int], Difference]:
     """By metric and two policies' places. With lifetimes, "outlasted" follows the metrics."""
     moments = Moments(groups)
     moments.add(values[:, :, None] - values[:, None, :])
     means, (lows, highs) = moments.mean, moments.interval()
     sizes = np.abs(np.nan_to_num(values)).mean(axis=0)
-    cut_off = [has_lifetimes and bool((one > 0).any()) for one in values[..., len(metrics)].T]
+    cut_off = [scenario.lifetime and bool((one > 0).any()) for one in values[..., len(metrics)].T]
     differences = {}
     for column, metric in enumerate(metrics):
         for one, other in combinations(range(values.shape[1]), 2):
             bound = _BOUNDS[cut_off[one], cut_off[other]] if metric == "lifetime" else ""
             cell = (one, other, column)
             ends = [np.nan if bound == "?" else float(each[cell]) for each in (means, lows, highs)]
-            noise = noise_beside(sizes[[one, other], column].max())
+            noise = noise_beside(sizes[[one, other], column].max(), scenario.measures[metric])
             base = sizes[other, column]
             differences[metric, one, other] = Difference(
                 int(moments.count[cell]), ends[0], ends[1], ends[2], bound, noise, base

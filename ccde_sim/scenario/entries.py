@@ -168,8 +168,11 @@ def read_metrics(
             }
             if found.kind != "real":
                 described[name]["kind"] = found.kind
+            if not found.repeatable:
+                described[name]["repeatable"] = False
+            if not found.has_solver_noise:  # A folder cannot tell that without the function.
+                described[name]["from_solver"] = False
             if as_stored and isinstance(functions[name], Absent):
-                described[name] |= {
-                    key: entry[key] for key in (*described[name], "kind") if key in entry
-                }
+                keys = (*described[name], "kind", "repeatable", "from_solver")
+                described[name] |= {key: entry[key] for key in keys if key in entry}
     return described

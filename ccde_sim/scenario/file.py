@@ -111,6 +111,7 @@ def from_document(
         policies=tuple(policies),
         simulate=simulate,
         lifetime=lifetime,
+        timing=to_bool(top.get("timing", False), "timing"),
         settings=tables.settings,
         grid=tables.grid,
         axes=tables.axes,

@@ -40,6 +40,14 @@ def warn_of_idle_keys(scenario: Scenario) -> None:
         elif option.needs:
             warn_if_idle(key, key, option, described_runs(scenario, stated, others))
     _warn_of_idle_channel(scenario)
+    _warn_of_idle_spread(scenario)
+
+
+def _warn_of_idle_spread(scenario: Scenario) -> None:
+    stated = [point for point in scenario.all_points if "weight_spread" in point.given]
+    is_own = "weight_spread" in scenario.own_keys
+    if stated and not is_own and all(point["weights"] != "random" for point in stated):
+        warn('weight_spread has no effect here: it needs weights = "random"')
 
 
 def _warn_of_idle_channel(scenario: Scenario) -> None:
@@ -82,7 +90,7 @@ def _described_run(scenario: Scenario, point: Point, name: str, instance: Instan
         presumed |= _OF_LINKS
     elif instance.links and not instance.links.perfect:
         presumed |= {"known links"}  # The metric min_sum_rate is that of the known links.
-    # Every sweep measures the weighted Jain's index.
+    # Every sweep measures the cost and the weighted Jain's index.
     return replace(run, taken=run.taken | {"weights"}, presumed=run.presumed | presumed)
 
 

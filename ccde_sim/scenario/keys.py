@@ -1,11 +1,12 @@
 """The keys of a scenario's tables: the options of a run, and those that come before a run."""
 
+from dataclasses import replace
 from typing import Any
 
 from ccde_sim.coding.quantizing import to_split
 from ccde_sim.coding.splitting import MAX_SPLIT
 from ccde_sim.core import limits
-from ccde_sim.core.errors import normalize_name
+from ccde_sim.core.errors import choose, normalize_name
 from ccde_sim.core.exact import to_bool, to_nonnegative, to_positive, to_probability
 from ccde_sim.core.option import Group, Option, as_given, whole
 from ccde_sim.core.stored import per_user, stored, stored_bound, stored_names
@@ -18,6 +19,12 @@ TABLES = ("source", "allocation", "coding", "network")
 
 def _stored_order(value: Any, name: str) -> Any:
     return "random" if normalize_name(value) == "random" else stored_names(value, name)
+
+
+def _stored_weights(value: Any, name: str) -> Any:
+    if isinstance(value, str):
+        return choose(value, ["battery", "random"], "rule for weights")
+    return stored(value, name)
 
 
 def _stored_budget(value: Any, name: str) -> Any:
@@ -141,6 +148,15 @@ _LINK_KEYS = {
 }
 
 _STUDY_KEYS = {
+    # Only a study has trials in which to draw them.
+    "weights": replace(RUN_KEYS["weights"], store=_stored_weights),
+    "weight_spread": Option(
+        0.5,
+        "Random weights are drawn within this distance of 1.",
+        check=to_probability,
+        label="Spread of weights",
+        table="allocation",
+    ),
     "shapley_exact_users": Option(
         None,
         "Shapley values are sampled in larger blocks.",

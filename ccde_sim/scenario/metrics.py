@@ -1,7 +1,7 @@
 """What a sweep measures in each trial. A metric is a function, with a label and a unit."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
@@ -11,6 +11,7 @@ from ccde_sim.allocation.allocation import Allocation
 from ccde_sim.allocation.network_region import Region
 from ccde_sim.coding.plan import Plan
 from ccde_sim.core.errors import InputError
+from ccde_sim.core.exact import to_bool
 from ccde_sim.core.functions import layers, open_parameters
 
 if TYPE_CHECKING:
@@ -18,7 +19,8 @@ if TYPE_CHECKING:
 
 Function = Callable[..., Any]
 # What a metric's function can ask for, by the names of its parameters.
-SUBJECTS = ("run", "allocation", "plan", "region", "weights", "life")
+SUBJECTS = ("run", "allocation", "plan", "region", "weights", "life", "prices", "solve_s")
+_SOLVED = ("allocation", "plan", "region")
 
 
 class Life(NamedTuple):
@@ -45,6 +47,8 @@ class Metric:
         finished_only: Whether its means leave out the runs that failed.
         better: Which values are better, if either are.
         limits: The least and the most that it can be. Those of a "share" are always 0 and 1.
+        repeatable: Whether the same trial always gives the same value, as a timing does not.
+        from_solver: Whether a solver's rounding reaches it. By default its subjects decide.
     """
 
     function: Function
@@ -54,6 +58,15 @@ class Metric:
     finished_only: bool = False
     better: Literal["higher", "lower"] | None = None
     limits: tuple[float, float] = (-math.inf, math.inf)
+    repeatable: bool = True
+    from_solver: bool | None = None
+
+    @property
+    def has_solver_noise(self) -> bool:
+        """Whether its last digits may be a solver's rounding. If nothing is known, they may."""
+        if self.from_solver is not None:
+            return self.from_solver
+        return not self.subjects or any(subject in _SOLVED for subject in self.subjects)
 
     @property
     def range(self) -> tuple[float, float]:
@@ -67,7 +80,7 @@ class Metric:
 
 
 def metric(
-    label: str, unit: str = "", *, finished_only: bool = False, **more: Any
+    label: str, unit: str = "", *, finished_only: bool = False, repeatable: bool = True, **more: Any
 ) -> Callable[[Function], Function]:
     """Decorator that gives your own metric the label and unit that figures and tables show.
 
@@ -77,6 +90,8 @@ def metric(
         label: The metric's name in words.
         unit: Its unit. J, s and B scale to mJ, ms and so on.
         finished_only: Leave the runs that failed out of its means.
+        repeatable: False for a value such as a timing, which may differ when a trial is computed
+            again. It is then left out wherever rows are compared.
         **more: Its `kind`: "real", "count", or "share" for a yes or no.
 
     Returns:
@@ -90,6 +105,7 @@ def metric(
         >>> smallest_rate(ccde.lex_optimal(ccde.RateRegion(ccde.load_source("paper"))))
         0.5
     """
+    more["repeatable"] = to_bool(repeatable, "repeatable")
 
     def labelled(function: Function) -> Function:
         function.described = {"label": label, "unit": unit, "finished_only": finished_only, **more}  # type: ignore[attr-defined]
@@ -107,7 +123,7 @@ def to_metric(name: str, function: Function) -> Metric:
     return plain
 
 
-def require_measurable(name: str, measure: Metric, simulate: bool) -> None:
+def require_measurable(name: str, measure: Metric, simulate: bool, timing: bool = False) -> None:
     """Refuse a user's metric that this sweep could never call."""
     parameters = open_parameters(measure.function)
     required = {key for key, default in parameters.items() if default is ...}
@@ -118,6 +134,10 @@ def require_measurable(name: str, measure: Metric, simulate: bool) -> None:
         )
     if "run" in measure.subjects and not simulate:
         raise InputError(f"the metric {name} needs a run; set simulate = true")
+    if "solve_s" in measure.subjects and (measure.repeatable or not timing):
+        raise InputError(
+            f"the metric {name} takes solve_s; set timing = true, and give it repeatable=False"
+        )
 
 
 def _by_user(run: "Run", column: str) -> Any:
@@ -146,6 +166,17 @@ def _bound_ratio(region: Region) -> float:
 
 def _weighted_jain(allocation: Allocation, weights: Any) -> float:
     return fairness.jain(allocation.rates, weights) if weights else allocation.jain
+
+
+def _priced(amounts: Iterable[Any], prices: Any) -> float:
+    """Σ price · amount. Exact weights can be too large for a float, and then it has no value."""
+    try:
+        if not prices:
+            return math.fsum(amounts)
+        total = math.fsum(float(price) * float(amount) for price, amount in zip(prices, amounts))
+    except OverflowError:
+        return math.nan
+    return total if math.isfinite(total) else math.nan
 
 
 def _planned_rate(plan: Plan) -> float:
@@ -186,6 +217,9 @@ METRICS = {
     "weighted_jain": _gain_to_one(_weighted_jain, "Weighted Jain's index"),
     "gini": _cost_to_one(lambda allocation: allocation.gini, "Gini coefficient of rates"),
     "max_rate": _cost(lambda allocation: allocation.max_rate, "Largest rate", "packets"),
+    # The prices are the study's weights, whatever a variant sets, so that all costs compare.
+    "cost": _cost(lambda allocation, prices: _priced(allocation.rates, prices), "Cost of rates"),
+    "solve_s": _cost(lambda solve_s: solve_s, "Time to solve", "s", repeatable=False),
     "min_sum_rate": _amount(lambda region: region.min_sum_rate, "Minimum sum-rate", "packets"),
     "bound_ratio": _amount(_bound_ratio, "Minimum sum-rate / bound"),
     "sampled": Metric(
@@ -211,6 +245,7 @@ METRICS = {
     "sent_rate": _cost(lambda run: run.sent_rate, "Traffic", "packets"),
     "sent_jain": _gain_to_one(_jain_over_users("sent"), "Jain's index of traffic"),
     "max_sent": _cost(_max_over_users("sent"), "Largest load", "packets"),
+    "sent_cost": _cost(lambda run, prices: _priced(run.totals["sent"], prices), "Cost of traffic"),
     "air_bytes": _cost(lambda run: run.air_bytes, "Data on the air", "B", "count"),
     "compute_j": _cost(_sum_over_users("compute_j"), "Energy in computing", "J"),
     # A mean over each user's missing packets that it decoded, all taken together. No helper counts.
@@ -231,13 +266,17 @@ METRICS = {
     "over_cap": _cost(lambda run: run.over_cap.sum(), "Traffic over caps", "packets"),
     # Each trial's traffic over its own bound, which assumes independent losses.
     "sent_over_bound": _cost(
-        _with_bound(lambda run: run.sent_over_bound), "Traffic / bound", finished_only=True
+        _with_bound(lambda run: run.sent_over_bound),
+        "Traffic / bound",
+        finished_only=True,
+        from_solver=True,
     ),
     # All bytes on the air, with headers and notes, over the bound's packets alone.
     "bytes_over_bound": _cost(
         _with_bound(lambda run: run.bytes_over_bound),
         "Bytes on the air / bound",
         finished_only=True,
+        from_solver=True,
     ),
     # A mean over each message and each user that was awake in its range.
     "collided_share": _cost_to_one(lambda run: run.collided_share, "Share lost to collisions"),
@@ -267,9 +306,12 @@ def names_in(revision: int) -> list[str]:
     return " ".join(_ADDED_IN[:revision]).split() if revision <= len(_ADDED_IN) else list(METRICS)
 
 
-def built_in(simulate: bool, lifetime: bool, revision: int) -> dict[str, Metric]:
-    """The metrics of a sweep, given whether it simulates and whether it measures lifetimes."""
-    absent = {subject for subject, there in (("run", simulate), ("life", lifetime)) if not there}
+def built_in(
+    simulate: bool, lifetime: bool, revision: int, timing: bool = False
+) -> dict[str, Metric]:
+    """The metrics of a sweep, given whether it simulates, measures lifetimes and times policies."""
+    optional = {"run": simulate, "life": lifetime, "solve_s": timing}
+    absent = {subject for subject, there in optional.items() if not there}
     names = names_in(revision)
     return {
         name: entry

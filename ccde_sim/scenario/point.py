@@ -232,7 +232,7 @@ class Point:
             raise InputError("give the charge as either battery_j or battery_packets")
 
     def _check_per_user(self, source: Source) -> None:
-        if self["weights"] != "battery":
+        if self["weights"] not in ("battery", "random"):
             source.weights(self["weights"])
         to_charges(source, self["battery_j"])
         source.caps(self["caps"])

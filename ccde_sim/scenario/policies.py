@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -142,6 +143,15 @@ def runs_as_scheme(name: str, region: Region, function: Callable[..., Any] | Non
     return not chooses_rates(name, function)
 
 
+def policy_call(
+    name: str, region: Region, context: Context, function: Callable[..., Any] | None = None
+) -> Callable[[], Any]:
+    """A policy's function with all its arguments, so that calling it is the policy's work alone."""
+    rule = function or POLICIES[name].rates
+    assert rule is not None
+    return partial(rule, region, **context.arguments(rule, built_in=function is None))
+
+
 def apply_policy(
     name: str, region: Region, context: Context, function: Callable[..., Any] | None = None
 ) -> Answer:
@@ -150,9 +160,7 @@ def apply_policy(
         raise InputError(
             f"{name} decides frame by frame here, so only a simulation gives its rates"
         )
-    rule = function or POLICIES[name].rates
-    assert rule is not None
-    result = rule(region, **context.arguments(rule, built_in=function is None))
+    result = policy_call(name, region, context, function)()
     code, plan = None, None
     if hasattr(result, "plan"):
         code, plan = result, result.plan

@@ -25,7 +25,7 @@ FORMAT = 1
 REVISION = 4
 # The defaults that changed with revision 4. Stored rows are found by the defaults of their time.
 DEFAULTS_BEFORE_4 = {"capture": "none"}
-TOP_KEYS = ("name", "description", "seed", "trials", "policies", "simulate", "lifetime")
+TOP_KEYS = ("name", "description", "seed", "trials", "policies", "simulate", "lifetime", "timing")
 
 # Up to this many users, Shapley values are exact by default. Coded sources cost a rank a subset.
 _EXACT_SHAPLEY_USERS = 12
@@ -64,6 +64,7 @@ class Scenario:
         stop: The rule that ends a point early, if any.
         figure: What the main figure shows.
         robustness: The table of the check that follows the sweep, or None if there is none.
+        timing: Whether the time that each policy takes to solve is measured.
     """
 
     name: str
@@ -85,6 +86,7 @@ class Scenario:
     stop: Stop | None = None
     figure: Mapping[str, Any] = field(default_factory=dict)
     robustness: Mapping[str, Any] | None = None
+    timing: bool = False
 
     @cached_property
     def measures(self) -> dict[str, metrics.Metric]:
@@ -93,7 +95,15 @@ class Scenario:
             name: replace(metrics.to_metric(name, self.functions[name]), **described)
             for name, described in self.own_metrics.items()
         }
-        return metrics.built_in(self.simulate, self.lifetime, self.revision) | of_user
+        built_in = metrics.built_in(self.simulate, self.lifetime, self.revision, self.timing)
+        if "cost" in self.grid:  # A swept parameter of a user's function keeps its column.
+            built_in.pop("cost", None)
+        return built_in | of_user
+
+    @property
+    def unrepeatable(self) -> list[str]:
+        """The metrics that may differ when a trial is computed again."""
+        return [name for name, metric in self.measures.items() if not metric.repeatable]
 
     @property
     def metrics(self) -> list[str]:
@@ -180,7 +190,7 @@ class Scenario:
         limits.require(self.trials * len(self.points), limits.TRIALS, "trials in all", advice)
         for name in self.own_metrics:
             if not isinstance(self.functions[name], Absent):
-                metrics.require_measurable(name, self.measures[name], self.simulate)
+                metrics.require_measurable(name, self.measures[name], self.simulate, self.timing)
         coded = self.simulate or "randomized" in map(self.base, self.policies)
         for point in self.points:
             with located(f"at {point.describe()}" if point.labels else None):

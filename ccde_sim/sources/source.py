@@ -175,6 +175,12 @@ class Source(ABC):
         """
         if values is None:
             return (Fraction(1),) * len(self.users)
+        word = values[0] if isinstance(values, list) and len(values) == 1 else values
+        if isinstance(word, str) and word.strip().lower() in ("random", "battery"):
+            raise InputError(
+                f"weights = {shown(word)} works only in a sweep's scenario; "
+                "give a number for each user here"
+            )
         return self.per_user(values, "weights", to_positive)
 
     def caps(self, values: Caps | None) -> tuple[Fraction | None, ...] | None:

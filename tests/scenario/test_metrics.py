@@ -17,6 +17,8 @@ OF_RATES = {
     "weighted_jain": 3.5**2 / (4 * (2.5**2 / 2 + 0.25 + 0.25)),
     "gini": 8 / (2 * 3 * 3.5),
     "max_rate": 2.5,
+    "cost": 3 * 2.5 + 0.5 + 2 * 0.5,
+    "solve_s": 0.25,
     "min_sum_rate": 3.5,
     "bound_ratio": 1,
     "sampled": False,
@@ -44,6 +46,7 @@ OF_RUN = {
     "sent_rate": 3,
     "sent_jain": 9 / 15,
     "max_sent": 2,
+    "sent_cost": 3 * 1 + 2 * 2,
     "air_bytes": 301,
     "compute_j": 0,
     "mean_delay_s": (1.5 + 1.5 + 5.01) / 3,
@@ -74,6 +77,8 @@ def subjects():
         "allocation": fair,
         "plan": ccde.quantize(fair),
         "weights": (2, 1, 1),
+        "prices": (3, 1, 2),
+        "solve_s": 0.25,
         "life": Life(7, False),
         "run": play(plan, plain(0, 1, sender=2), loss=[[0, 0, 0], [0.5, 0, 0], [0, 0, 0]]),
     }
@@ -121,13 +126,14 @@ def test_computing_is_added_up_over_users():
 
 def test_a_sweep_has_the_metrics_that_it_can_measure():
     of_life = {"lifetime", "outlasted"}
-    assert set(built_in(True, True, 4)) == set(METRICS)
-    assert set(METRICS) - set(built_in(True, True, 3)) == {"padding"}
-    assert set(built_in(True, False, 4)) == set(METRICS) - of_life
-    assert set(built_in(False, False, 2)) == set(OF_RATES) - of_life
+    of_costs = {"cost", "sent_cost", "solve_s"}
+    assert set(built_in(True, True, 4, timing=True)) == set(METRICS)
+    assert set(METRICS) - set(built_in(True, True, 3)) == {"padding", *of_costs}
+    assert set(built_in(True, False, 4)) == set(METRICS) - of_life - {"solve_s"}
+    assert set(built_in(False, False, 2)) == set(OF_RATES) - of_life - of_costs
     later = {"sent_rate", "sent_jain", "max_sent", "air_bytes", "compute_j", "mean_delay_s"}
     later |= {"decoding_delay", "sent_over_bound"}
-    latest = {"max_mean_delay_s", "max_decoding_delay", "over_cap", "padding"}
+    latest = {"max_mean_delay_s", "max_decoding_delay", "over_cap", "padding", *of_costs}
     latest |= {"bytes_over_bound", "collided_share", "control_bytes", "slots"}
     assert set(METRICS) - set(built_in(True, True, 2)) == latest
     assert set(METRICS) - set(built_in(True, True, 1)) == later | latest
