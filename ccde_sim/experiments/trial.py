@@ -26,6 +26,10 @@ from ccde_sim.sources.instances import Instance
 if TYPE_CHECKING:
     from ccde_sim.simulator.record.run import Run
 
+# A quick call is slowed by what ran before it, through the CPU's caches, so its best time counts.
+_QUICK_S = 0.01
+_QUICK_CALLS = 3
+
 
 class Step(NamedTuple):
     """One exchange under one policy, as far as it was taken. `failure` says why not further."""
@@ -53,9 +57,15 @@ class Trial:
     def solve_s(self, policy: str) -> float:
         """The CPU time of a policy that has just chosen its rates for the first exchange.
 
-        That first call has paid for imports and compiling. This one gets a source and a region of
-        its own, so it gains nothing from what any call has left in their caches.
+        That first call has paid for imports and compiling.
         """
+        times = [self._timed_call(policy)]
+        while len(times) < _QUICK_CALLS and min(times) < _QUICK_S:
+            times.append(self._timed_call(policy))
+        return min(times)
+
+    def _timed_call(self, policy: str) -> float:
+        """It gets a source and a region of its own, so it gains nothing from their caches."""
         point, name = self.scenario.seen_by(policy, self.point), self.scenario.base(policy)
         draws = Draws(self.scenario, self.point, self.number)
         instance = draws.instance(point, 0)
