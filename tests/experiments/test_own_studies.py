@@ -37,7 +37,9 @@ def test_a_variant_equals_a_sweep_with_its_keys(tmp_path):
         tables | {"network": {"loss": 0.2, "repair": "fastest"}, "policies": ["lex-optimal"]},
     )
     mine = both.trials.query("policy == 'mine'").reset_index(drop=True)
-    assert_frame_equal(mine.drop(columns="policy"), plain.trials.drop(columns="policy"))
+    # Every variant pays the study's weights, which are all 1 here.
+    expected = plain.trials.assign(cost=plain.trials.sum_rate, sent_cost=plain.trials.sent_rate)
+    assert_frame_equal(mine.drop(columns="policy"), expected.drop(columns="policy"))
     assert ccde.replay(tmp_path / "a", 1, "mine").run.sent_rate == mine.sent_rate[1]
     with pytest.raises(ccde.InputError, match="variant 'mine' has changed"):
         sweep(tmp_path / "a", lossy | {"policies": [variant | {"split": 2}]})
