@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 
-from ccde_sim.figures.charts import chosen_rows, free_keys
+from ccde_sim.figures.contents import chosen_rows, free_keys
 from ccde_sim.results.headline import main_metrics
 from ccde_sim.results.results import Results
 from ccde_sim.results.table import FAILED_MARK, Cell, Column, Table, build_table

@@ -18,7 +18,7 @@ from ccde_sim.results.precision import (
     spans_widely,
 )
 from ccde_sim.results.results import Results
-from ccde_sim.results.significance import corrected, standing
+from ccde_sim.results.significance import Among, corrected, standing
 from ccde_sim.results.value_names import value_names
 from ccde_sim.results.verdicts import read_check
 
@@ -213,6 +213,8 @@ def _best(
             if not pairs or (tally.failed == tally.trials).all():
                 continue
             found = standing(pairs, direction)
+            if found.among is Among.CUT_OFF and not found.rest:
+                continue  # Lower bounds leave open which is best.
             beaten = {two[1] for two, one in pairs.items() if one.sign(found.tested) == direction}
             best[metric, place] = set(found.leaders) - beaten
     return best
