@@ -1,6 +1,7 @@
 """How commands declare their own arguments, those that they share, and lists as typed."""
 
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -38,6 +39,11 @@ def items(text: str | None) -> list[str] | None:
     text = text.strip().removeprefix("[").removesuffix("]")
     separator = ";" if ";" in text else "," if "," in text else r"\s+"
     return [item.strip() for item in re.split(separator, text.strip().rstrip(",;"))]
+
+
+def policy_names(texts: list[str] | None, known: Collection[str]) -> list[str]:
+    """The policies that a flag lists. A comma separates names, unless it is part of a known one."""
+    return [name for text in texts or () for name in ([text] if text in known else text.split(","))]
 
 
 def pairs(where: list[str] | None, flag: str = "--where") -> dict[str, str]:

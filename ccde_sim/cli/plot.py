@@ -1,6 +1,6 @@
 """ccde plot"""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -92,19 +92,16 @@ def plot(
     """Draw a sweep's figures again, or a figure of your choice."""
     import ccde_sim as ccde
     from ccde_sim.figures.charts import metric_chart
-    from ccde_sim.figures.contents import free_keys, keys_swept_with
+    from ccde_sim.figures.contents import free_keys
     from ccde_sim.figures.report import standard_charts, write_chart, write_report
     from ccde_sim.figures.style import FORMATS
     from ccde_sim.results.loads import as_sent
-    from ccde_sim.scenario.figure import read_figure, x_metric
+    from ccde_sim.scenario.figure import keys_swept_with, read_figure, x_metric
 
     results = ccde.load_results(folder)
     fixed = arg.pairs(where)
     formats = [choose(one, FORMATS, "format") for one in format or ("pdf", "png")]
-    policies = []
-    for text in policy or ():
-        # A comma separates names, unless it is part of a policy's own name.
-        policies += [text] if text in results.scenario.policies else text.split(",")
+    policies = arg.policy_names(policy, results.scenario.policies)
     given = {"curves": curves, "policies": policies, "versus": versus, "reference": reference}
     given |= {"along": along, "dashes": dashes, "kind": kind}
     switches = {"log_y": log_y, "cdf": cdf}
@@ -118,7 +115,6 @@ def plot(
     x_in_name = x
     if panels is not None:
         panels = choose(panels, results.keys, "swept key")
-        in_step = keys_swept_with(results, panels)
         # Every key that is not on the x axis gets panels, so it is enough to choose another x.
         keys = read_figure({"curves": curves}, results.scenario)
         if dashes:
@@ -130,11 +126,7 @@ def plot(
             if x_metric(read_figure({"x": x, "y": "jain"}, results.scenario), results.scenario):
                 options.setdefault("along", free)
             shown = {"x": x, "curves": curves, "along": along, "dashes": dashes}
-            for flag, key in shown.items():
-                if normalize_name(key) in map(normalize_name, in_step):
-                    flags = "--x or --curves" if flag in ("x", "curves") else f"--{flag}"
-                    warn(f"--panels {panels} has no effect, since {flags} shows that key already")
-                    break
+            _warn_of_idle_panels(panels, keys_swept_with(results.scenario, panels), shown)
     if x or y or options or wording:
         figure = results.scenario.figure
         if not (x or y) and set(options) <= _LOG_KEYS:
@@ -165,6 +157,17 @@ def plot(
         stem = (out or results.folder / "figures") / (name + suffix)
         write_chart(chart, stem, formats, columns)
         print(f"{short_path(stem)}.{formats[0]}: {chart.caption}")
+
+
+def _warn_of_idle_panels(
+    panels: str, in_step: Sequence[str], shown: Mapping[str, str | None]
+) -> None:
+    """`shown` has the keys that other flags name. `in_step` are those swept with `panels`."""
+    for flag, key in shown.items():
+        if normalize_name(key) in map(normalize_name, in_step):
+            flags = "--x or --curves" if flag in ("x", "curves") else f"--{flag}"
+            warn(f"--panels {panels} has no effect, since {flags} shows that key already")
+            return
 
 
 def _file_name(metrics: list[str], x: str | None, options: Mapping[str, Any]) -> str:

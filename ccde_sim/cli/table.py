@@ -60,17 +60,14 @@ def table(
     results = ccde.load_results(folder)
     fixed = arg.pairs(where)
     metrics = [name for text in metric or () for name in text.split(",")]
-    policies = []
-    for text in policy or ():
-        # A comma separates names, unless it is part of a policy's own name.
-        policies += [text] if text in results.scenario.policies else text.split(",")
+    policies = arg.policy_names(policy, results.scenario.policies) or None
     columns = tables.usual_columns(results, fixed) if columns is None else columns
     bold = versus is None if bold is None else bold
     if kind == "tex":
         text = ccde.latex_table(
             results,
             metrics,
-            policies=policies or None,
+            policies=policies,
             where=fixed,
             versus=versus,
             columns=columns,
@@ -81,7 +78,7 @@ def table(
         )
     else:
         found = tables.chosen_table(
-            results, metrics, policies or None, fixed, versus, columns, bold, digits
+            results, metrics, policies, fixed, versus, columns, bold, digits
         )
         if kind == "md":
             text = tables.markdown(

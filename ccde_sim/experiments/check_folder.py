@@ -77,11 +77,16 @@ def _is_from_a_trial(error: Exception) -> bool:
     return run_task.__code__ in frames
 
 
+def has_index(folder: Path) -> bool:
+    """Whether a check was ever finished in a study's folder."""
+    return (folder / FOLDER / _INDEX).is_file()
+
+
 def read_index(study: Scenario, folder: Path) -> dict[str, Any] | None:
     """The index of a finished check. None if there is none, or the study has changed since."""
-    path = folder / FOLDER / _INDEX
-    if not path.is_file():
+    if not has_index(folder):
         return None
+    path = folder / FOLDER / _INDEX
     with located(path):
         index = read_document(path)
         require_format(index, FORMAT)

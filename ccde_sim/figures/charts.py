@@ -10,13 +10,11 @@ from ccde_sim.core.units import titled
 from ccde_sim.figures.chart import Chart, Panel, Scales, Series
 from ccde_sim.figures.contents import (
     axis_scale,
+    chosen_rows,
     default_x,
-    keys_swept_with,
     statistic,
     y_wording,
 )
-from ccde_sim.figures.contents import chosen_rows as chosen_rows
-from ccde_sim.figures.contents import free_keys as free_keys
 from ccde_sim.figures.looks import policy_looks
 from ccde_sim.figures.means import means_chart
 from ccde_sim.figures.names import Names, joined
@@ -24,7 +22,7 @@ from ccde_sim.figures.text import Maths
 from ccde_sim.figures.twins import titled_panels, twins_note
 from ccde_sim.results.loads import rate_notes
 from ccde_sim.results.results import Results
-from ccde_sim.scenario.figure import WORDING_KEYS, read_figure
+from ccde_sim.scenario.figure import WORDING_KEYS, keys_swept_with, read_figure
 
 # Charts with a panel for each point show all points only up to this many, which fill one row.
 _MOST_POINTS = 4
@@ -77,7 +75,7 @@ def _points_to_show(
     places = results.select(where)
     if len(places) <= _MOST_POINTS:
         return places
-    x_keys = keys_swept_with(results, default_x(results, where, panels_for or "policy"))
+    x_keys = keys_swept_with(results.scenario, default_x(results, where, panels_for or "policy"))
     last_place = {}
     for place in places:
         labels = results.scenario.points[place].labels

@@ -11,10 +11,14 @@ from ccde_sim.core.units import scaled_for_label
 from ccde_sim.figures.chart import Scales
 from ccde_sim.figures.text import Maths
 from ccde_sim.results.results import Results
+from ccde_sim.scenario.figure import keys_swept_with
 
 
 def chosen_rows(
-    results: Results, where: Mapping[str, Any] | None, policies: Any, versus: str | None
+    results: Results,
+    where: Mapping[str, Any] | None,
+    policies: Sequence[str] | None,
+    versus: str | None,
 ) -> pd.DataFrame:
     """The rows of the summary, or of the differences from a policy, that a figure is to show."""
     table = results.all_differences if versus else results.summary
@@ -30,15 +34,10 @@ def chosen_rows(
     return table.copy()
 
 
-def keys_swept_with(results: Results, key: str) -> Sequence[str]:
-    """A key and those swept in step with it, as in "users, packets"."""
-    return next((axis for axis in results.scenario.axes if key in axis), [key])
-
-
 def free_keys(results: Results, where: Mapping[str, Any] | None, *shown: str) -> list[str]:
     """The swept keys that are not fixed or shown already, nor swept in step with one that is."""
     fixed = [choose(key, results.keys, "swept key") for key in where or ()]
-    taken = {other for key in (*fixed, *shown) for other in keys_swept_with(results, key)}
+    taken = {other for key in (*fixed, *shown) for other in keys_swept_with(results.scenario, key)}
     return [key for key in results.keys if key not in taken]
 
 

@@ -13,7 +13,6 @@ from ccde_sim.figures.contents import (
     axis_scale,
     chosen_rows,
     default_x,
-    keys_swept_with,
     statistic,
     y_wording,
 )
@@ -24,7 +23,7 @@ from ccde_sim.figures.trade_off import along, at_metric
 from ccde_sim.figures.twins import titled_panels, twins_note
 from ccde_sim.results.loads import rate_notes
 from ccde_sim.results.results import Results
-from ccde_sim.scenario.figure import check_dashes, x_metric
+from ccde_sim.scenario.figure import check_dashes, keys_swept_with, x_metric
 from ccde_sim.scenario.keys import key_label
 from ccde_sim.scenario.policies import Look
 
@@ -63,7 +62,7 @@ def means_chart(
             f"a logarithmic axis needs positive numbers, which {measured or x} lacks; drop log_x"
         )
 
-    drawn_keys = [other for key in (x, *told_apart) for other in keys_swept_with(results, key)]
+    drawn_keys = [other for key in (x, *told_apart) for other in keys_swept_with(scenario, key)]
     panel_keys = [key for key in (*results.keys, "policy") if key not in drawn_keys]
     if table.policy.nunique() == 1 and "policy" in panel_keys:
         panel_keys.remove("policy")
@@ -71,7 +70,7 @@ def means_chart(
     every_curve = curves_of(results, where, curve_keys, names)
     curves = drawn(every_curve, table, curve_keys)
     # The legend names a key that has curves, so its values need no marks.
-    marked_keys = [] if told_apart[0] in keys_swept_with(results, x) else x_keys
+    marked_keys = [] if told_apart[0] in keys_swept_with(scenario, x) else x_keys
     legend: list[tuple[str, Look]] = []
     if kind == "bars":
         curves = with_fills(every_curve, curves)
@@ -108,15 +107,11 @@ def means_chart(
     means = table[table.metric.isin(figure["y"])]["mean"]
     if versus and figure.get("log_y") and (means <= 0).any():
         warn("a logarithmic axis cannot show the differences that are 0 or less; drop log_y")
-    quantities = "; ".join(scenario.measures[name].label for name in figure["y"])
-    if measured:
-        quantities += f" against {scenario.measures[measured].label}"
-        if marked_keys:
-            notes.insert(0, f"Beside the points: {', '.join(map(key_label, marked_keys))}.")
-    caption = f"{quantities}: {statistic(results, versus and names.in_caption(versus))}."
+    if measured and marked_keys:
+        notes.insert(0, f"Beside the points: {', '.join(map(key_label, marked_keys))}.")
     notes += rate_notes(scenario, table, [*figure["y"], *filter(None, [measured])])
     return Chart(
-        " ".join([caption, *notes]),
+        " ".join([_caption(results, figure, names), *notes]),
         kind,
         Maths(figure["x_label"]) if "x_label" in figure else x_label,
         panels,
@@ -127,6 +122,14 @@ def means_chart(
         category_keys=[", ".join(map(str, values)) for values in categories],
         legend=legend,
     )
+
+
+def _caption(results: Results, figure: Mapping[str, Any], names: Names) -> str:
+    measures, versus = results.scenario.measures, figure.get("versus")
+    quantities = "; ".join(measures[name].label for name in figure["y"])
+    if measured := x_metric(figure, results.scenario):
+        quantities += f" against {measures[measured].label}"
+    return f"{quantities}: {statistic(results, versus and names.in_caption(versus))}."
 
 
 def _scaled_rows(
@@ -160,7 +163,7 @@ def _scaled_rows(
 
 def _naming_keys(results: Results, key: str) -> list[str]:
     """A key, and those swept in step with it if its own values do not tell the steps apart."""
-    keys = [key, *(other for other in keys_swept_with(results, key) if other != key)]
+    keys = [key, *(other for other in keys_swept_with(results.scenario, key) if other != key)]
     if len(keys) == 1:
         return keys
     steps = {tuple(point.labels[one] for one in keys) for point in results.scenario.points}
@@ -237,8 +240,8 @@ def _reference(
     places = rows[[*keys, "at"]]
     means = places.merge(summary[summary.metric == value], on=keys)
     if versus:
-        drawn = summary[summary.metric == rows.metric.iloc[0]]
-        means["mean"] -= places.assign(policy=versus).merge(drawn, on=keys)["mean"]
+        of_curves = summary[summary.metric == rows.metric.iloc[0]]
+        means["mean"] -= places.assign(policy=versus).merge(of_curves, on=keys)["mean"]
     return means.dropna(subset="mean").groupby("at")["mean"].first()
 
 

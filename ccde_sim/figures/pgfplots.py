@@ -19,11 +19,11 @@ from matplotlib.text import Annotation
 from ccde_sim.figures.along_labels import LABEL_POINTS
 from ccde_sim.figures.bars import bar_style, declared_hatches
 from ccde_sim.figures.chart import CUT_OFF, FAILED, REFERENCE, Along, Chart, Fill, Panel, Series
+from ccde_sim.figures.drawing import draw_chart, marker_step
 from ccde_sim.figures.latex import escape
 from ccde_sim.figures.latex_signs import formula
 from ccde_sim.figures.robustness_plot import TEXT_GAP, LeadChart
 from ccde_sim.figures.style import fix_layout, marker_size, paper_style
-from ccde_sim.figures.sweep_plots import draw_chart, marker_step
 from ccde_sim.figures.text import FONT_POINTS, LINE_POINTS, pieces, plain
 from ccde_sim.figures.window import Window
 from ccde_sim.scenario.policies import Look

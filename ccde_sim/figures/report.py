@@ -12,11 +12,11 @@ from matplotlib.figure import Figure
 
 from ccde_sim.figures.chart import Chart, panel_grid
 from ccde_sim.figures.charts import cdf_chart, metric_chart, user_chart
+from ccde_sim.figures.drawing import draw_chart
 from ccde_sim.figures.latex import latex_table
 from ccde_sim.figures.pgfplots import lead_pgfplots, pgfplots
 from ccde_sim.figures.robustness_plot import draw_lead, lead_chart
 from ccde_sim.figures.style import fix_layout, render
-from ccde_sim.figures.sweep_plots import draw_chart
 from ccde_sim.figures.tables import usual_columns, usual_label
 from ccde_sim.figures.twins import distinct_charts
 from ccde_sim.formats.writing import make_folder, write_csv, write_file
@@ -157,7 +157,12 @@ def _opening_html(results: Results, check: Check, figure: list[str]) -> list[str
     if len(leads := leads_table(results, check)):
         lines += ["<h2>Leads</h2>", leads.to_html(index=False, border=0, classes="words")]
         notes.insert(0, leads_note(check))
-        if not check.trials:
+        if check.is_out_of_date:
+            notes.append(
+                "The robustness check is out of date, since the study has changed; "
+                "ccde robustness continues it."
+            )
+        elif not check.trials:
             notes.append("No assumption was varied; ccde robustness does that.")
     if caution := " ".join(filter(None, notes)):
         lines.append(f'<p class="caution">{escape(caution)}</p>')

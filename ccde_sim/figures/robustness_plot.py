@@ -139,6 +139,11 @@ def lead_chart(
 ) -> LeadChart:
     """What `plot_robustness` draws."""
     scenario = results.scenario
+    if check.is_out_of_date:
+        raise InputError(
+            "the robustness check is out of date, since the study has changed; "
+            "continue it with ccde.robustness(results)"
+        )
     if not check.trials:
         raise InputError("this study has no robustness check; run ccde.robustness(results) first")
     if not check.verdicts:

@@ -36,8 +36,9 @@ def chosen_table(
 
 
 def usual_columns(results: Results, where: Mapping[str, object] | None = None) -> str:
-    """Policies stand side by side, unless that leaves a single row or there is only one."""
-    return "policy" if len(results.select(where)) > 1 < len(results.scenario.policies) else "metric"
+    """Policies stand side by side, if there are several of them and several points."""
+    points, policies = len(results.select(where)), len(results.scenario.policies)
+    return "policy" if points > 1 and policies > 1 else "metric"
 
 
 def usual_label(results: Results) -> str:

@@ -12,6 +12,7 @@ from ccde_sim.results.precision import exponent, half_width, is_plain, size, spa
 from ccde_sim.results.value_names import value_names
 from ccde_sim.scenario.instance_files import repeated_groups
 from ccde_sim.scenario.keys import key_label
+from ccde_sim.scenario.metrics import Metric
 from ccde_sim.scenario.scenario import Scenario
 
 # A table is filled up to this many metrics, which fit the width of a terminal.
@@ -28,7 +29,8 @@ def metric_column(scenario: Scenario, table: pd.DataFrame, name: str) -> tuple[s
     metric = scenario.measures[name]
     rows = table[table.metric == name]
     # A prefix that suits the largest value would only obscure those far below it.
-    factor, unit = (1.0, metric.unit) if spans_widely(rows) else scaled(metric.unit, rows["mean"])
+    is_wide = spans_widely(rows, metric)
+    factor, unit = (1.0, metric.unit) if is_wide else scaled(metric.unit, rows["mean"])
     return titled(metric.label, unit), factor
 
 
@@ -98,7 +100,7 @@ def headline(
         is_share = metric.kind == "share" and not paired
         intervals = rows[["mean", "low", "high"]].to_numpy() * factor
         text[heading] = [
-            _interval_text(is_share, bound, *interval)
+            _interval_text(metric, is_share, bound, *interval)
             for bound, interval in zip(rows.bound, intervals.tolist())
         ]
         if rows.bound.any():
@@ -111,14 +113,16 @@ def headline(
     return text, notes
 
 
-def _interval_text(is_share: bool, bound: str, mean: float, low: float, high: float) -> str:
+def _interval_text(
+    metric: Metric, is_share: bool, bound: str, mean: float, low: float, high: float
+) -> str:
     """One cell. The half-width gets two significant digits, and the mean as many decimals."""
     if np.isnan(mean):
         return "cut off" if bound == "?" else "n/a"
     if is_share:  # Its interval is not symmetric, so both ends are shown.
         return f"{mean:.3g} [{low:.2f}, {high:.2f}]"
     prefix = f"{bound} " if bound else ""
-    half = half_width(mean, low, high)
+    half = half_width(mean, low, high, metric)
     if not half:
         return f"{prefix}{round(mean, 15):z.4g}"
     power = 0 if is_plain(size(mean, half)) else exponent(size(mean, half))

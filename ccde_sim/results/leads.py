@@ -114,8 +114,9 @@ def _overturned(
 
     def concerns(one: Verdict) -> bool:
         found = group[one.place]
-        leaders = sum(policy in found.leaders for policy in (one.policy, one.versus))
-        return leaders == 1 if found.rest else True
+        if not found.rest:  # Without a lead, only a new one changes the row.
+            return one.verdict == "appears"
+        return (one.policy in found.leaders) != (one.versus in found.leaders)
 
     verdicts = [
         v for v in check.verdicts if v.metric == metric and v.place in group and concerns(v)
@@ -132,15 +133,14 @@ def _overturned(
         texts.append(f"it holds, but{where} its size is {', '.join(resized)}")
     if unclear := [one for one, _ in _changes(verdicts, ["unclear"]) if one not in overturning]:
         texts.append(f"too few trials to tell: {', '.join(unclear)}")
-    return "; ".join(texts) or "none of those tried"
+    has_lead = any(found.rest for found in group.values())
+    return "; ".join(texts) or ("none of those tried" if has_lead else "")
 
 
 def _whose_size(one: Verdict, found: Standing, names: dict[str, str]) -> str:
-    """Which two policies a size is about, where there are more. The row may name another rival."""
+    """Which rival a size is about, where there are several. The row may name another."""
     if len(names) == 2:
         return ""
-    if not found.rest:
-        return f" (between {names[one.policy]} and {names[one.versus]})"
     return f" (over {names[one.versus if one.policy in found.leaders else one.policy]})"
 
 

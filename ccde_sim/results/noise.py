@@ -8,10 +8,7 @@ _OF_FLOATS = 1e-13
 _ABSOLUTE = 1e-15
 
 
-def noise_beside(mean: float, metric: Metric | None = None) -> float:
-    """The size up to which a difference, or an interval, counts as none beside this mean.
-
-    Without a `metric`, the mean is taken to be a solver's.
-    """
-    share = _OF_SOLVER if metric is None or metric.has_solver_noise else _OF_FLOATS
+def noise_beside(mean: float, metric: Metric) -> float:
+    """The size up to which a difference, or an interval, counts as none beside a metric's mean."""
+    share = _OF_SOLVER if metric.has_solver_noise else _OF_FLOATS
     return share * abs(mean) + _ABSOLUTE

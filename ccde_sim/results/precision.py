@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ccde_sim.results.noise import noise_beside
+from ccde_sim.scenario.metrics import Metric
 
 # Beyond this ratio, no one unit and number of decimals suits both ends of a column.
 _WIDE_SPAN = 1e3
@@ -16,10 +17,10 @@ _PLAIN = (1e-3, 1e7)
 _SIGNIFICANT_DIGITS = 4
 
 
-def half_width(mean: float, low: float, high: float) -> float:
+def half_width(mean: float, low: float, high: float, metric: Metric) -> float:
     """Half of an interval, or 0 if there is none or it is only rounding error."""
     half = (high - low) / 2
-    return half if half > noise_beside(mean) else 0.0
+    return half if half > noise_beside(mean, metric) else 0.0
 
 
 def size(mean: float, half: float) -> float:
@@ -41,10 +42,11 @@ def is_plain(value: float) -> bool:
     return not value or _PLAIN[0] <= value < _PLAIN[1]
 
 
-def spans_widely(rows: pd.DataFrame) -> bool:
+def spans_widely(rows: pd.DataFrame, metric: Metric) -> bool:
     """Whether these means, with their `low` and `high`, are orders of magnitude apart."""
     intervals = rows[["mean", "low", "high"]].to_numpy(float).tolist()
-    sizes = [found for one in intervals if (found := size(one[0], half_width(*one)))]
+    sizes = [size(mean, half_width(mean, low, high, metric)) for mean, low, high in intervals]
+    sizes = list(filter(None, sizes))
     return bool(sizes) and max(sizes) > _WIDE_SPAN * min(sizes)
 
 

@@ -21,6 +21,7 @@ from ccde_sim.results.results import Results
 from ccde_sim.results.significance import Among, corrected, standing
 from ccde_sim.results.value_names import value_names
 from ccde_sim.results.verdicts import read_check
+from ccde_sim.scenario.metrics import Metric
 
 FAILED_MARK = "†"
 _MOST_DIGITS = 15
@@ -115,18 +116,16 @@ def build_table(
     rows = rows.assign(place=rows.index // (len(whole) // len(scenario.points)))
     runs = policy_rows(rows)
     policies = list(dict.fromkeys(runs.policy))
-    best = _best(results, metrics, policies) if bold and len(policies) > 1 else {}
+    bold = bold and len(policies) > 1
+    best = _best(results, metrics, policies) if bold else {}
     found = []
     for metric in metrics:
         heading, factor = metric_column(scenario, rows, metric)
         own = rows[rows.metric == metric]
-        is_share = scenario.measures[metric].kind == "share" and not versus
-        cells = [
-            replace(
-                cell, best=row.policy in best.get((metric, row.place), ()), failed=row.failed > 0
-            )
-            for cell, row in zip(_cells(own, factor, is_share, digits), own.itertuples())
-        ]
+        cells = _cells(own, scenario.measures[metric], factor, digits)
+        for at, row in enumerate(own.itertuples()):
+            is_best = row.policy in best.get((metric, row.place), ())
+            cells[at] = replace(cells[at], best=is_best, failed=row.failed > 0)
         found.append(Column(heading, "", cells))
     for heading in ("Trials", "Failed"):
         if heading in text:
@@ -134,7 +133,7 @@ def build_table(
             found.append(Column(heading, "", counts, is_count=True))
     if runs.failed.any():
         notes.append(f"{FAILED_MARK} Some runs failed, which can make a policy look cheap.")
-    if bold and len(policies) > 1:
+    if bold:
         notes += _bold_notes(results, metrics, tested=runs.trials.max() > 1)
 
     if not side_by_side:
@@ -169,12 +168,13 @@ def _check_options(bold: object, digits: object, versus: bool) -> None:
         )
 
 
-def _cells(rows: pd.DataFrame, factor: float, is_share: bool, digits: int | None) -> list[Cell]:
+def _cells(rows: pd.DataFrame, metric: Metric, factor: float, digits: int | None) -> list[Cell]:
     """The values of one metric, all with the same number of decimals."""
+    is_share = metric.kind == "share" and "versus" not in rows
     intervals = (rows[["mean", "low", "high"]].to_numpy(float) * factor).tolist()
-    pairs = [(one[0], half_width(*one)) for one in intervals]
+    pairs = [(mean, half_width(mean, low, high, metric)) for mean, low, high in intervals]
     sizes = [size(*pair) for pair in pairs]
-    has_powers = not is_share and (spans_widely(rows) or not is_plain(max(sizes)))
+    has_powers = not is_share and (spans_widely(rows, metric) or not is_plain(max(sizes)))
     powers = [exponent(one) if has_powers and one else None for one in sizes]
     scales = [10.0 ** (power or 0) for power in powers]
     means = [mean / scale for (mean, _), scale in zip(pairs, scales)]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtr
 
-from ccde_sim.experiments.check_folder import FOLDER, read_index
+from ccde_sim.experiments.check_folder import FOLDER, has_index, read_index
 from ccde_sim.experiments.statistics import Moments
 from ccde_sim.results.headline import judged_metrics
 from ccde_sim.results.noise import noise_beside
@@ -48,13 +48,15 @@ class Verdict(NamedTuple):
 class Check(NamedTuple):
     """A study's corrected differences by metric and point, and what its robustness check found.
 
-    Without a check, `trials` is 0, and there are no `metrics` and no `verdicts`.
+    Without a check, `trials` is 0, and there are no `metrics` and no `verdicts`. The same
+    holds for one that `is_out_of_date`, since the study has changed.
     """
 
     differences: dict[str, list[Pairs]]
     trials: int
     metrics: list[str]
     verdicts: list[Verdict]
+    is_out_of_date: bool = False
 
 
 def read_check(results: Results) -> Check:
@@ -76,7 +78,8 @@ def read_check(results: Results) -> Check:
             verdicts.append(one._replace(verdict=judged(lead, one.before, afters[place])))
         else:
             verdicts.append(one._replace(verdict="holds" if lead else "tie"))
-    return Check(study, index["trials"], index["metrics"], verdicts)
+    is_out_of_date = not index["trials"] and has_index(results.folder)
+    return Check(study, index["trials"], index["metrics"], verdicts, is_out_of_date)
 
 
 def judged(lead: int, before: Difference, after: Difference) -> Word:

@@ -112,16 +112,14 @@ def _check_form(figure: Mapping[str, Any], scenario: Scenario) -> None:
         if any(low > 0 or high < 0 for low, high in figure.get("y_limits", ())):
             raise InputError("bars start at zero, so y_limits must include 0; or draw points")
     if "dashes" in figure:
-        taken = [
-            *_axis(figure["dashes"], scenario),
-            *_axis(figure.get("curves", "policy"), scenario),
-        ]
+        told_apart = (figure["dashes"], figure.get("curves", "policy"))
+        taken = [other for key in told_apart for other in keys_swept_with(scenario, key)]
         free = next((key for key in scenario.grid if key not in taken), "policy")
         check_dashes(figure, figure.get("along" if measured else "x", free), scenario)
 
 
-def _axis(key: str, scenario: Scenario) -> tuple[str, ...]:
-    """A key and those swept in step with it."""
+def keys_swept_with(scenario: Scenario, key: str) -> tuple[str, ...]:
+    """A key and those swept in step with it, as in "users, packets"."""
     return next((tuple(axis) for axis in scenario.axes if key in axis), (key,))
 
 
@@ -132,7 +130,7 @@ def check_dashes(figure: Mapping[str, Any], along: str, scenario: Scenario) -> N
     dashes, curves = figure["dashes"], figure.get("curves", "policy")
     if figure.get("kind", "lines") != "lines":
         raise InputError(f"dashes need lines, not {figure['kind']}; drop dashes, or drop kind")
-    if len({_axis(key, scenario) for key in (along, curves, dashes)}) < 3:
+    if len({keys_swept_with(scenario, key) for key in (along, curves, dashes)}) < 3:
         raise InputError(
             f"dashes need three keys that vary apart, but the lines run along {along}, "
             f"with curves for {curves} and dashes for {dashes}"
@@ -140,7 +138,7 @@ def check_dashes(figure: Mapping[str, Any], along: str, scenario: Scenario) -> N
     if dashes == "policy":
         count = len(set(figure.get("policies") or scenario.policies) - {figure.get("versus")})
     else:
-        keys = _axis(dashes, scenario)
+        keys = keys_swept_with(scenario, dashes)
         count = len({tuple(point.labels[key] for key in keys) for point in scenario.points})
     if count > _MOST_DASHES:
         raise InputError(

@@ -8,9 +8,9 @@ import pytest
 
 import ccde_sim as ccde
 from ccde_sim.experiments.statistics import PointStatistics
+from ccde_sim.figures.drawing import draw_chart
 from ccde_sim.figures.pgfplots import pgfplots
 from ccde_sim.figures.report import standard_charts
-from ccde_sim.figures.sweep_plots import draw_chart
 from ccde_sim.formats.bundled import bundled
 from ccde_sim.scenario.policies import POLICIES
 from tests.figures.legibility import assert_legible

@@ -13,6 +13,7 @@ from ccde_sim.figures import report
 from ccde_sim.figures.charts import cdf_chart, metric_chart, user_chart
 from ccde_sim.figures.latex import _width
 from ccde_sim.results.table import Table
+from ccde_sim.results.verdicts import read_check
 from tests.figures.legibility import assert_legible
 from tests.results.sweeps import FAILING, LIFETIME, LOSSY, PLANNED, sweep
 
@@ -53,7 +54,7 @@ def titles(chart):
 def test_means_and_intervals_in_scaled_units(lossy):
     chart = metric_chart(lossy, ["energy_j"], reference=0.001)
     assert titles(chart) == ["Loss probability: 0", "Loss probability: 0.2"]
-    assert chart.caption == "Total energy: means with 95% intervals."
+    assert chart.caption.startswith("Total energy: means with 95% intervals. Split packets leave")
     factor = {"(mJ)": 1e3, "(µJ)": 1e6}[chart.panels[1].y_label.split()[-1]]
     energy = lossy.trials.query("loss == 0.2 and policy == 'greedy'").groupby("users").energy_j
     _, greedy, _, line = chart.panels[1].series
@@ -288,7 +289,7 @@ def test_a_scenarios_policies_and_labels_hold_in_the_whole_report(tmp_path):
     assert list(map(labels, report.standard_charts(results).values())) == [["Baseline"]] * 3
     assert "differences from Baseline," in metric_chart(results, versus="greedy").caption
     assert "from Old," in metric_chart(results, versus="greedy", labels={"greedy": "Old"}).caption
-    opening = " ".join(report._opening_html(results))
+    opening = " ".join(report._opening_html(results, read_check(results), []))
     assert "compares Lex-optimal and Baseline" in opening and "Greedy" not in opening
 
 
@@ -297,5 +298,6 @@ def test_a_users_rate_policy_on_a_network_is_known_to_give_rates(tmp_path):
         return ccde.lex_optimal(region)
 
     scenario = PLANNED | {"simulate": True, "policies": [mine], "network": {"links": "line"}}
-    opening = " ".join(report._opening_html(sweep(scenario, tmp_path, trials=1)))
+    results = sweep(scenario, tmp_path, trials=1)
+    opening = " ".join(report._opening_html(results, read_check(results), []))
     assert "Every result rests on an all-knowing scheme" in opening

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 import ccde_sim as ccde
 from ccde_sim.figures.charts import metric_chart
+from ccde_sim.figures.drawing import draw_chart
 from ccde_sim.figures.instance_plots import solution_figure
 from ccde_sim.figures.polytope import lex_path
-from ccde_sim.figures.sweep_plots import draw_chart
 from ccde_sim.figures.timeline import timeline_figure
 
 AWKWARD = ["_a%&$x^$<b>", "=1+1"]

@@ -14,8 +14,8 @@ import ccde_sim as ccde
 from ccde_sim.core.errors import InputError
 from ccde_sim.figures import report
 from ccde_sim.figures.charts import cdf_chart, metric_chart
+from ccde_sim.figures.drawing import draw_chart
 from ccde_sim.figures.pgfplots import pgfplots
-from ccde_sim.figures.sweep_plots import draw_chart
 from tests.figures.legibility import assert_legible
 from tests.figures.read_back import assert_same, numbers, plots
 from tests.results.sweeps import LOSSY, PLANNED, sweep

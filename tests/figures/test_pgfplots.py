@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from ccde_sim.figures.chart import CUT_OFF, FAILED
+from ccde_sim.figures.drawing import draw_chart
 from ccde_sim.figures.latex import escape
 from ccde_sim.figures.pgfplots import pgfplots
-from ccde_sim.figures.sweep_plots import draw_chart
 from ccde_sim.scenario.policies import Look
 from tests.figures.handmade import chart, curve, reference
 from tests.figures.read_back import assert_same, plots

@@ -170,9 +170,15 @@ def test_bad_arguments_are_named(results, arguments, message):
 
 def test_a_study_that_outgrows_its_check_has_no_figure(tmp_path):
     study = {"trials": 3, "simulate": False, "policies": ["lex-optimal", "greedy"]}
-    ccde.robustness(ccde.sweep(study, tmp_path, report=False))
+    unchecked = ccde.sweep(study, tmp_path, report=False)
+    with pytest.raises(ccde.InputError, match="no robustness check"):
+        drawn(unchecked)
+    ccde.robustness(unchecked)
+    assert "out of date" not in (tmp_path / "report.html").read_text()
     assert len(list(tmp_path.glob("figures/robustness.*"))) == 4
     grown = ccde.sweep(study | {"policies": [*study["policies"], "shapley"]}, tmp_path)
     assert not list(tmp_path.glob("figures/robustness.*"))
-    with pytest.raises(ccde.InputError, match="no robustness check"):
+    with pytest.raises(ccde.InputError, match="check is out of date"):
         drawn(grown)
+    page = (tmp_path / "report.html").read_text()
+    assert "check is out of date" in page and "No assumption was varied" not in page

@@ -8,8 +8,8 @@ from matplotlib.lines import Line2D
 
 import ccde_sim as ccde
 from ccde_sim.figures.chart import CUT_OFF, FAILED, Chart, Panel
+from ccde_sim.figures.drawing import draw_chart
 from ccde_sim.figures.style import COLORS, legend_above, looks_for, new_figure
-from ccde_sim.figures.sweep_plots import draw_chart
 from ccde_sim.scenario.policies import POLICIES
 from tests.figures.handmade import chart, curve, reference
 from tests.figures.legibility import assert_legible

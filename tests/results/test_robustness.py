@@ -105,6 +105,9 @@ def test_without_a_lead_one_appears_or_the_tie_stays(tmp_path):
     table = check(results, vary={"lead": [-8], "noise": [2]})
     assert verdicts(table) == {("lead", -8): "appears", ("noise", 2): "tie"}
     assert overturned_table(results, read_check(results)).Lead.tolist() == ["steady over planted"]
+    assert leads(results).loc["Sum-rate", "Overturned by"] == "lead = -8 (a lead appears)"
+    check(results, vary={"noise": [2]})
+    assert leads(results).loc["Sum-rate", "Overturned by"] == ""
 
 
 def test_before_and_after_are_on_the_same_trials(tmp_path):
