@@ -87,8 +87,7 @@ def battery_optimal(
     if region.averaged:
         # Here the total is not fixed, and everyone pays for each frame.
         sending, resting, fixed = np.array(costs, float).T / np.array(charges, float)
-        loads = np.diag(sending) + resting[:, None]
-        rates = tuple(region.program().lexicographic_min_max(loads, fixed))
+        rates = region.min_max_rates(sending, resting, fixed)
     else:
         rates = lex_optimal(region, weights, offsets=offsets).rates
     return Allocation(

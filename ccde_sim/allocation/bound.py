@@ -4,13 +4,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from ccde_sim.allocation.lp.cuts import ListedCuts
-from ccde_sim.allocation.network_region import NetworkRegion, Region
+from ccde_sim.allocation.lp.separation import cuts_of
+from ccde_sim.allocation.network_region import Region
 from ccde_sim.allocation.reach import require_reach
 from ccde_sim.allocation.region import RateRegion
 from ccde_sim.core.errors import UnreachableError
 from ccde_sim.links.links import Links
-from ccde_sim.sources.packet import PacketSource
 from ccde_sim.sources.source import Source
 
 
@@ -33,10 +32,7 @@ def least_traffic(
         if (least := _on_equal_links(region, float(common))) is not None:
             return least
     try:
-        if isinstance(source, PacketSource) and users <= ListedCuts.MOST_USERS:
-            return _by_listing_cuts(source, loss, wants)
-        links = Links(loss, values="loss", both_ways=False)
-        return float(NetworkRegion(source, links, helpers).min_sum_rate)
+        return _by_linear_program(source, loss, wants)
     except UnreachableError:
         return np.nan
 
@@ -63,11 +59,11 @@ def _on_equal_links(region: RateRegion, loss: float) -> float | None:
     return float(needed) / (1 - loss)
 
 
-def _by_listing_cuts(source: PacketSource, loss: np.ndarray, wants: np.ndarray) -> float:
+def _by_linear_program(source: Source, loss: np.ndarray, wants: np.ndarray) -> float:
     from ccde_sim.allocation.lp.program import Program
 
     links = Links(loss, values="loss", both_ways=False)
     require_reach(source, links, wants, np.ones(len(wants), bool))
-    cuts = ListedCuts(source, loss, np.flatnonzero(wants).tolist())
-    rates, _ = Program(cuts, cuts.first(), np.full(len(wants), np.inf), 0).least_total()
-    return cuts.tidy(rates.sum())
+    cuts = cuts_of(source, links.loss, wants)
+    minimum = Program(cuts, cuts.first(), np.full(len(wants), np.inf)).least_total()
+    return cuts.tidy(minimum.rates.sum())

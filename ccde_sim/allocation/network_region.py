@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from ccde_sim.allocation.base_region import BaseRegion
-from ccde_sim.allocation.lp.cuts import Cut, Cuts
+from ccde_sim.allocation.lp.separation import cuts_of
 from ccde_sim.allocation.reach import require_reach
 from ccde_sim.allocation.region import RateRegion, to_source
 from ccde_sim.core.errors import (
@@ -30,12 +30,13 @@ from ccde_sim.core.exact import (
     to_fraction,
     to_nonnegative,
 )
+from ccde_sim.core.progress import Progress
 from ccde_sim.links.channel import LinksLike, to_links
 from ccde_sim.links.links import Links
 from ccde_sim.sources.source import Caps, PerUser, Source
 
 if TYPE_CHECKING:
-    from ccde_sim.allocation.lp.program import Program
+    from ccde_sim.allocation.lp.program import Minimum, Program
 
 RELATIVE_TOLERANCE = 1e-6
 # This share of the lowest cost is added to all, so that a tie in cost goes to the least total.
@@ -81,14 +82,6 @@ class Bottleneck(NamedTuple):
             f"{braces(self.users)} must hear {self.needs:.7g} from {braces(self.senders)}, "
             f"at {self.price:.4g} sent for each"
         )
-
-
-class _Minimum(NamedTuple):
-    """Rates of the least total, the prices of the binding cuts, and all the cuts found so far."""
-
-    rates: np.ndarray
-    prices: dict[Cut, float]
-    cuts: list[Cut]
 
 
 def _on_perfect_links(name: str) -> Any:
@@ -176,7 +169,7 @@ class NetworkRegion(BaseRegion):
             [np.inf if c is None else c for c in self.caps or [None] * count], float
         )
         require_reach(source, self.links, self.wants, self._caps > 0)
-        self._cuts = Cuts(source, self.links.loss, np.flatnonzero(self.wants).tolist())
+        self._cuts = cuts_of(source, self.links.loss, self.wants)
         self.tolerance = RELATIVE_TOLERANCE * self._cuts.scale + source.tolerance
         papers_setting = is_papers_setting(self.links, self.helpers, self.caps)
         self._exact = RateRegion(source) if papers_setting else None
@@ -186,12 +179,10 @@ class NetworkRegion(BaseRegion):
         self.sum_rate = self.min_sum_rate if sum_rate is None else self._budget(sum_rate)
 
     @cached_property
-    def _minimum(self) -> _Minimum:
+    def _minimum(self) -> "Minimum":
         from ccde_sim.allocation.lp.program import Program
 
-        program = Program(self._cuts, self._cuts.first(), self._caps, 0)
-        rates, prices = program.least_total()
-        return _Minimum(rates, prices, list(program.known))
+        return Program(self._cuts, self._cuts.first(), self._caps).least_total()
 
     def program(self, any_total: bool = False) -> "Program":
         """A fresh linear program, so that no answer depends on which were asked before it.
@@ -202,7 +193,7 @@ class NetworkRegion(BaseRegion):
         from ccde_sim.allocation.lp.program import Program
 
         budget = np.inf if any_total else float(self.sum_rate)
-        return Program(self._cuts, self._minimum.cuts, self._caps, budget)
+        return Program.within(self._cuts, self._minimum, self._caps, budget)
 
     def tidy(self, value: float) -> float:
         """A result without the digits that are only the solver's noise."""
@@ -238,13 +229,17 @@ class NetworkRegion(BaseRegion):
 
         Binding caps take something off that sum.
         """
-        found = []
-        for cut, price in self._minimum.prices.items():
-            heard, needs = self._cuts.constraint(cut)
-            if needs:
-                senders = self.source.names(np.flatnonzero(heard))
-                found.append(Bottleneck(self.source.names(cut), senders, needs, round(price, 9)))
+        binding = self._minimum.prices > 0
+        cuts, prices = self._minimum.cuts[binding], self._minimum.prices[binding].tolist()
+        needs, heard = self._cuts.lacking(cuts).tolist(), self._cuts.heard(cuts)
+        found = [
+            Bottleneck(self._names(cut), self._names(shares), need, round(price, 9))
+            for cut, shares, need, price in zip(cuts, heard, needs, prices)
+        ]
         return tuple(sorted(found, key=lambda cut: -cut.needs * cut.price))
+
+    def _names(self, marked: np.ndarray) -> tuple[str, ...]:
+        return self.source.names(np.flatnonzero(marked))
 
     def shortfall(self, rates: PerUser) -> CutShortfall | None:
         """The worst violated cut that was found, or None if the rates achieve omniscience.
@@ -254,15 +249,14 @@ class NetworkRegion(BaseRegion):
         """
         values = np.array(self.source.per_user(rates, "rates", to_nonnegative), float)
         # Raised by the tolerance, so that a slight violation cannot hide a real one.
-        cuts = self._cuts.violated(values + self.tolerance / len(values) ** 0.5)
-        found = []
-        for cut in cuts:
-            heard, needs = self._cuts.constraint(cut)
-            senders = self.source.names(set(range(len(values))) - cut)
-            found.append(
-                CutShortfall(senders, float(heard @ values), needs, self.source.names(cut))
-            )
-        return max(found, key=lambda one: one.needs - one.sends, default=None)
+        raised = values + self.tolerance / len(values) ** 0.5
+        cuts = self._cuts.violated(raised, Progress("checking the rates"))
+        if not len(cuts):
+            return None
+        hears, needs = self._cuts.heard(cuts) @ values, self._cuts.lacking(cuts)
+        worst = (needs - hears).argmax()
+        senders, receivers = self._names(~cuts[worst]), self._names(cuts[worst])
+        return CutShortfall(senders, float(hears[worst]), float(needs[worst]), receivers)
 
     def problem(self, rates: PerUser) -> str | None:
         """Why rates of any sum are not allowed: a cap that they exceed, or a shortfall.
@@ -310,14 +304,18 @@ class NetworkRegion(BaseRegion):
         return f"{rate:.6g}"
 
     def greedy_rates(self, order: Sequence[int]) -> tuple[Number, ...]:
-        return tuple(self.program().least_in_order(order[::-1]))
+        from ccde_sim.allocation.lp.stages import least_in_order
+
+        return tuple(least_in_order(self.program(), order[::-1]))
 
     def cheapest_rates(
         self, costs: Sequence[Fraction], any_total: bool
     ) -> tuple["NetworkRegion", tuple[Number, ...]]:
+        from ccde_sim.allocation.lp.stages import cheapest
+
         tie_break = _TIE_BREAK * min(costs)
         prices = [cost + tie_break for cost in costs]
-        rates = self.program(any_total).cheapest(prices)
+        rates = cheapest(self.program(any_total), prices)
         return self.with_sum_rate(max(rates.sum(), self.sum_rate)), tuple(rates)
 
     def lex_optimal_rates(
@@ -341,7 +339,22 @@ class NetworkRegion(BaseRegion):
             )
         scales = np.array([max(weights) / weight for weight in weights], float)
         bases = np.array(offsets or 0, float) * scales
-        return tuple(self.program().lexicographic_min_max(np.diag(scales), bases))
+        return self.min_max_rates(scales, np.zeros(len(scales)), bases)
+
+    def min_max_rates(
+        self, own: np.ndarray, shared: np.ndarray, base: np.ndarray
+    ) -> tuple[Number, ...]:
+        """The rates that minimize the largest load, then the next, and so on.
+
+        Args:
+            own: What each unit of its own rate adds to each user's load.
+            shared: What each unit of the total adds to it.
+            base: Each user's load when nobody sends.
+        """
+        from ccde_sim.allocation.lp.levels import lexicographic_min_max
+        from ccde_sim.allocation.lp.ordinary_levels import Loads
+
+        return tuple(lexicographic_min_max(self.program(), Loads(own, shared, base)))
 
     def __repr__(self) -> str:
         helpers = f", {len(self.helpers)} helper(s)" if self.helpers else ""

@@ -93,6 +93,8 @@ def _on_network(
     region: NetworkRegion, samples: int | None, exact_users: int | None, rng: np.random.Generator
 ) -> _Means:
     """The mean greedy vertex of a network, by linear programs."""
+    from ccde_sim.allocation.lp.stages import least_in_order
+
     users = range(len(region.users))
     if len(users) <= _NETWORK_EXACT_USERS and (exact_users is None or len(users) <= exact_users):
         samples = 0
@@ -103,7 +105,7 @@ def _on_network(
     program, progress = region.program(), Progress("Shapley")
     vertices = []
     for order in orders:
-        vertices.append(program.least_in_order(order))
+        vertices.append(least_in_order(program, order))
         progress.tell(f"{len(vertices)} of {len(orders)} orders")
     errors = np.std(vertices, axis=0, ddof=1) / math.sqrt(len(orders))
     return tuple(np.mean(vertices, axis=0)), map(region.tidy, errors), samples

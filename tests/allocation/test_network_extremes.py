@@ -180,5 +180,5 @@ def test_reach_on_a_large_grid_needs_no_paths_between_all_pairs(monkeypatch):
 def test_the_search_for_cuts_shows_progress(monkeypatch):
     states = []
     monkeypatch.setattr(progress.Progress, "tell", lambda _, state: states.append(state))
-    ccde.NetworkRegion(THREE, LINE)
+    ccde.NetworkRegion(ccde.LinearSource({"a": [[1]], "b": [[0]], "c": [[0]]}), LINE)
     assert any("user 2 of 3" in state for state in states)

@@ -26,7 +26,7 @@ from ccde_sim.sources.instances import Instance
 from ccde_sim.sources.source import Caps, PerUser, Source
 
 # With more users, the bound can take minutes.
-BOUND_USERS = 200
+BOUND_USERS = 1000
 Capture: TypeAlias = Literal["signal", "none", "first"]
 Listening: TypeAlias = Literal["always", "needed"]
 Tamper: TypeAlias = Callable[[int, np.ndarray], np.ndarray | None]
@@ -319,7 +319,7 @@ class Options(_PositionalOptions):
     )
     bound: bool | None = option(
         None,
-        f"Whether tables show the bound on traffic. By default, up to {BOUND_USERS} users.",
+        f"Whether tables show the bound on traffic. By default, up to {BOUND_USERS:,} users.",
         check=to_bool,
         example=False,
         needs=("run",),
