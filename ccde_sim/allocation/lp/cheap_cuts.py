@@ -37,9 +37,7 @@ def near(graph: Graph, rates: np.ndarray, wants: np.ndarray, cuts: np.ndarray) -
 
 
 @step
-def _gain(
-    graph: Graph, user: int, inside: bool, own: float, unheard: np.ndarray
-) -> float:
+def _gain(graph: Graph, user: int, inside: bool, own: float, unheard: np.ndarray) -> float:
     """How much a cut's value falls if `user` changes sides. The cut hears `own` from it outside."""
     links = range(graph.first[user], graph.first[user + 1])
     if inside:

@@ -66,7 +66,8 @@ def _ramps(program: Program, loads: Loads) -> _Ramps | None:
 
 def _drain_and_level(program: Program, ramps: _Ramps) -> np.ndarray | None:
     """The answer, or None if it takes ordinary levels, within the bounds that are left set."""
-    model, least = program.model, program.anchors[0]
+    model, least = program.model, program.anchor
+    assert least is not None
     bounds, budget = model.bounds(), model.high[program.total]
     model.high[program.total] = np.inf
     senders = ramps.heights(least)[least > 0]
@@ -78,15 +79,16 @@ def _drain_and_level(program: Program, ramps: _Ramps) -> np.ndarray | None:
             if not program.separate(drained, tight):
                 return drained
         else:
+            top = 1.01 * ramps.heights(np.maximum(drained, least)).max()
             try:
-                height, solution = _find_level(program, ramps, drained, budget, height)
+                height, solution = _find_level(program, ramps, drained, budget, height, top)
             except UnsolvedError:
                 model.restore(bounds)
                 return None
             if solution is not None:
                 if not model.hold_face(solution)[: program.users].any():
                     return program.rates(solution)
-                program.anchors = [program.rates(solution)]
+                program.anchor = program.rates(solution)
                 return None
         if (drained @ program.heard[:, known:] < program.needs[known:] - _ROUNDING).any():
             drained, tight = _drain(program.heard, program.needs, ramps)
@@ -128,15 +130,15 @@ def _drain(heard: np.ndarray, needs: np.ndarray, ramps: _Ramps) -> tuple[np.ndar
 
 
 def _find_level(
-    program: Program, ramps: _Ramps, drained: np.ndarray, budget: float, height: float
+    program: Program, ramps: _Ramps, drained: np.ndarray, budget: float, height: float, top: float
 ) -> tuple[float, Solution | None]:
     """Step 2, by Newton steps from `height` in a bracket. Only the rates' bounds change.
 
     Returns the level and its optimum. If new cuts turn up first, it returns a guess and None.
     """
     model, users = program.model, program.users
-    # At 0 the total is that of the drained rates, and at the top it is the least.
-    low, high = 0.0, 1.01 * ramps.heights(np.maximum(drained, program.anchors[0])).max()
+    # At 0 the total is that of the drained rates, and at the `top` it is the least.
+    low, high = 0.0, top
     while True:
         if not low < height < high:
             height = (low + high) / 2

@@ -15,6 +15,8 @@ _OPTIONS = {
     "output_flag": False,
     "presolve": "off",
     "solver": "simplex",
+    # HiGHS chooses the primal method after a change of costs, and otherwise the dual.
+    "simplex_strategy": 0,
     "primal_feasibility_tolerance": _TOLERANCE,
     "dual_feasibility_tolerance": _TOLERANCE,
     # The coefficients are shares already, and scaling would blur the tolerances.
@@ -23,7 +25,7 @@ _OPTIONS = {
     "simplex_iteration_limit": 500,
 }
 # After a failure HiGHS starts cold, with each of these in turn. Weak links need the scaling.
-_RETRIES = (
+_RETRIES: tuple[dict[str, float], ...] = (
     {},
     {"simplex_scale_strategy": 2},
     {"primal_feasibility_tolerance": 1e-8},
@@ -61,7 +63,7 @@ class Model:
     def __init__(self, columns: int, on_pause: Callable[[], None]) -> None:
         self.columns, self._on_pause = columns, on_pause
         self.low, self.high = np.zeros(columns), np.zeros(columns)
-        self._sent, self._as_added = self.bounds(), self.bounds()
+        self._sent = self.bounds()
         self._highs = highspy.Highs()
         for option, value in _OPTIONS.items():
             self._highs.setOptionValue(option, value)
@@ -74,7 +76,6 @@ class Model:
         self._highs.addRows(len(rows), low, high, len(row), starts, column, rows[row, column])
         self.low, self.high = np.append(self.low, low), np.append(self.high, high)
         self._sent = np.append(self._sent, [low, high], axis=1)
-        self._as_added = np.append(self._as_added, [low, high], axis=1)
         return np.arange(len(self.low) - len(rows), len(self.low))
 
     def bounds(self) -> np.ndarray:
@@ -82,8 +83,8 @@ class Model:
         return np.array([self.low, self.high])
 
     def restore(self, bounds: np.ndarray) -> None:
-        """Go back to earlier `bounds`. Later rows get those with which they were added."""
-        self.low, self.high = np.append(bounds, self._as_added[:, bounds.shape[1] :], axis=1)
+        """Go back to earlier `bounds`. Rows that were added since then keep theirs."""
+        self.low[: bounds.shape[1]], self.high[: bounds.shape[1]] = bounds
 
     def set_coefficient(self, variable: int, column: int, value: float) -> None:
         self._highs.changeCoeff(variable - self.columns, column, value)

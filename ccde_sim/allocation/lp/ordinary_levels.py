@@ -6,7 +6,6 @@ import numpy as np
 
 from ccde_sim.allocation.lp.model import Solution
 from ccde_sim.allocation.lp.program import Program
-from ccde_sim.allocation.lp.stages import in_stages
 
 # The height's coefficients stay between these, because HiGHS cannot work with a wider range.
 _LEAST_FACTOR = 1e-8
@@ -47,25 +46,25 @@ class OrdinaryLevels:
 
     def rates(self) -> np.ndarray:
         """The fairest rates, and of those the ones with the least total."""
-        fixed = self._model.fixed[: self._program.height]
-        return in_stages(self._program, self._level, self._uses @ ~fixed)
+        return self._program.on_all_cuts(self._all_levels)
 
-    def _level(self, free: np.ndarray) -> tuple[Solution, np.ndarray | None]:
+    def _all_levels(self) -> Solution:
         program, model = self._program, self._model
-        if not free.any():
-            model.low[self._ceilings], model.high[self._ceilings] = -np.inf, np.inf
-            model.low[program.height] = model.high[program.height] = 0
-            return program.minimize(np.ones(program.users)), None
-        solution = self._least_height(free)
-        # A user whose ceiling has a price is at this height in every optimum.
-        shares = abs(solution.prices[self._ceilings]) * self._factors
-        at_height = free & (solution.priced[self._ceilings] | (shares > _LEAST_SHARE))
-        moving = model.hold_face(solution, constant=self._ceilings[~free])
-        if not moving[: program.users].any():
-            return solution, None
-        can_move = self._uses @ moving[: program.height]
-        model.fix(self._loads[at_height & can_move], solution)
-        return solution, free & ~at_height & can_move
+        free = self._uses @ ~model.fixed[: program.height]
+        while free.any():
+            solution = self._least_height(free)
+            # A user whose ceiling has a price is at this height in every optimum.
+            shares = abs(solution.prices[self._ceilings]) * self._factors
+            at_height = free & (solution.priced[self._ceilings] | (shares > _LEAST_SHARE))
+            moving = model.hold_face(solution, constant=self._ceilings[~free])
+            if not moving[: program.users].any():
+                return solution
+            can_move = self._uses @ moving[: program.height]
+            model.fix(self._loads[at_height & can_move], solution)
+            free &= ~at_height & can_move
+        model.low[self._ceilings], model.high[self._ceilings] = -np.inf, np.inf
+        model.low[program.height] = model.high[program.height] = 0
+        return program.minimize(np.ones(program.users))
 
     def _least_height(self, free: np.ndarray) -> Solution:
         """Minimize the largest load of the `free` users.

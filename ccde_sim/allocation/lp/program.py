@@ -4,6 +4,7 @@ Each problem is solved on the cuts known so far. If the solution violates no oth
 optimal on all of them. Otherwise the violated cuts are added, and it is solved again.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -38,9 +39,10 @@ class Program:
     All are in files: `scale` converts them to the source's unit.
 
     Attributes:
+        at_minimum: Whether the budget is the least total.
         heard: For each user and known cut, the share of its frames that the cut hears.
         needs: What each known cut must hear.
-        anchors: Achievable rates that must stay allowed. They meet the cuts only to within the
+        anchor: Achievable rates that must stay allowed. They meet the cuts only to within the
             noise, so a new cut asks for no more than they give it.
     """
 
@@ -49,7 +51,7 @@ class Program:
         self.total, self.height = self.users, self.users + 1
         self.caps = caps / self.scale
         self.at_minimum = False
-        self.anchors: list[np.ndarray] = []
+        self.anchor: np.ndarray | None = None
         self.heard, self.needs = np.zeros((self.users, 0)), np.zeros(0)
         self._known, self._keys = known[:0], set[bytes]()
         self._rows = np.zeros(0, int)
@@ -68,7 +70,7 @@ class Program:
         """The program for a policy, which starts where the search for the `minimum` ended."""
         program = cls(cuts, minimum.cuts, caps)
         least, budget = minimum.rates / cuts.scale, budget / cuts.scale
-        program.anchors, program._proven = [least], least
+        program.anchor = program._proven = least
         program.model.start_from(minimum.basis)
         program.at_minimum = budget <= least.sum() + _SAME_TOTAL
         if program.at_minimum:
@@ -88,8 +90,8 @@ class Program:
         heard, needs = self._cuts.heard(cuts), self._cuts.lacking(cuts) / self.scale
         cuts, heard, needs = cuts[needs > 0], heard[needs > 0], needs[needs > 0]
         heard[heard <= NEGLIGIBLE] = 0
-        for anchor in self.anchors:
-            needs = np.minimum(needs, heard @ anchor)
+        if self.anchor is not None:
+            needs = np.minimum(needs, heard @ self.anchor)
         rows = self.model.add_rows(heard, needs, np.full(len(needs), np.inf))
         self._known, self._rows = np.concatenate([self._known, cuts]), np.append(self._rows, rows)
         self.heard = np.concatenate([self.heard, heard.T], axis=1)
@@ -132,6 +134,19 @@ class Program:
                 "the linear program is too ill-conditioned; bring the weights closer "
                 "together, or drop links that deliver almost nothing"
             ) from None
+
+    def on_all_cuts(self, answer: Callable[[], Solution]) -> np.ndarray:
+        """The achievable rates that `answer` picks, in the source's unit.
+
+        It solves on the known cuts, and may narrow the bounds, which are then put back.
+        """
+        while True:
+            bounds = self.model.bounds()
+            solution = answer()
+            self.model.restore(bounds)
+            rates = self.rates(solution)
+            if not self.separate(rates, self.binding(solution)):
+                return rates * self.scale
 
     def least_total(self) -> Minimum:
         """The least total. A cut's price is how fast that rises with the cut's need."""
