@@ -15,6 +15,7 @@ from ccde_sim.simulator.medium.clock import delay_to_ns
 
 # Parts of messages that make a whole one may, as floats, add up to a little more.
 _SUM_ERROR = 1e-9
+_BYTES = (bytes, bytearray, memoryview)
 
 
 class Share(NamedTuple):
@@ -42,9 +43,10 @@ class Device:
         'omniscient'
     """
 
-    __slots__ = ("_last_batch", "_share", "_station")
+    __slots__ = ("_clock_offset_ns", "_last_batch", "_share", "_station")
 
-    def __init__(self, station: Station, share: Share | None) -> None:
+    def __init__(self, station: Station, share: Share | None, clock_offset_ns: int = 0) -> None:
+        self._clock_offset_ns = clock_offset_ns
         self._station = station
         self._share = share
         self._last_batch = -1
@@ -144,7 +146,7 @@ class Device:
             >>> run = ccde.simulate(ask, source=source, until="quiet")
             2
         """
-        if not isinstance(check, bytes | bytearray | memoryview):
+        if not isinstance(check, _BYTES):
             raise InputError(f"a check must be the bytes that me.check gave, got {shown(check)}")
         return self._station.innovative_for(bytes(check), self._to_batch(batch))
 
@@ -166,8 +168,8 @@ class Device:
 
     @property
     def time_s(self) -> float:
-        """The seconds since the run began."""
-        return self._station.clock.now
+        """The seconds on its clock. That starts at 0, or with `clocks="own"` at a random offset."""
+        return (self._station.clock.now_ns + self._clock_offset_ns) / 1e9
 
     @property
     def slot_s(self) -> float:
@@ -337,7 +339,10 @@ class Device:
         return self._last_batch
 
     def _to_batch(self, batch: int) -> int:
-        return to_position(batch, len(self._station.coders), "batch")
+        batches = len(self._station.coders)
+        if type(batch) is int and 0 <= batch < batches:  # This is asked for each message heard.
+            return batch
+        return to_position(batch, batches, "batch")
 
     def _to_address(self, to: int | None) -> int | None:
         return None if to is None else to_position(to, self.user_count, "receiver")
@@ -358,7 +363,7 @@ def _to_ns(seconds: Any) -> int:
 
 
 def _to_note(note: Any) -> bytes:
-    if not isinstance(note, bytes | bytearray | memoryview):
+    if not isinstance(note, _BYTES):
         raise InputError(f"a note must be bytes, got {shown(note)}; see struct.pack and str.encode")
     return bytes(note)
 

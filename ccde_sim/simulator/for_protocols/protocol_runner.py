@@ -8,7 +8,7 @@ from random import Random
 import numpy as np
 
 from ccde_sim.coding.chunks import Cutting
-from ccde_sim.coding.memory import require_payload_memory
+from ccde_sim.coding.memory import require_protocol_memory
 from ccde_sim.core.errors import InputError, shown, warn
 from ccde_sim.core.progress import Progress
 from ccde_sim.simulator.for_protocols.device import Device, Share
@@ -33,6 +33,8 @@ _USERS_PER_ALLOWANCE = 20
 # A protocol may insist on one user's lost batch, and so never serve the others. Once a user is
 # stuck, the run stops after so many useless messages for each user.
 _USELESS_EACH_WHEN_STUCK = 50
+# Own clocks differ by up to so many rounds of a slot for each user, so that no turns line up.
+_OFFSET_ROUNDS = 100
 _EVENTS_PER_CHECK = 1000
 # To tell whose fault an error is: the modules that are in every traceback of a protocol, those
 # that check its arguments, and those that never see them.
@@ -63,10 +65,9 @@ class ProtocolRunner:
         self._exchange = exchange
         self._options = exchange.settings.options
         self._name = name
-        # Unlike a scheme's, all of a protocol's batches are open at once.
         packets, users = len(exchange.file), len(exchange.batteries)
         whole_packets = Cutting(self._options.packet_bytes, 1, exchange.field.bits)
-        require_payload_memory(whole_packets, users, packets, packets)
+        require_protocol_memory(name, whole_packets, users, _count_links(exchange), packets)
         self._coders = [exchange.coders(batch) for batch in exchange.batches]
         wire = Wire([len(batch.packets) for batch in exchange.batches], whole_packets)
         access = access_class(self._options.access, exchange.radio)
@@ -80,6 +81,11 @@ class ProtocolRunner:
         self._waiting: set[int] = set()
         self._gain_ns = self._messages_at_gain = 0
         largest = max(rates) if rates else 0
+        offsets_ns = [0] * users
+        if self._options.clocks == "own":
+            offsets_ns = rng.integers(
+                _OFFSET_ROUNDS * users * exchange.slot_ns, size=users
+            ).tolist()
         stations: list[Station] = []
         self._stations_with_shares = stations if rates else []
         medium.on_delivery = partial(deliver, stations)
@@ -88,7 +94,7 @@ class ProtocolRunner:
             stations.append(station)
             if station.lacking and exchange.settings.wants[user]:
                 self._waiting.add(user)
-            me = Device(station, Share(rates[user], largest) if rates else None)
+            me = Device(station, Share(rates[user], largest) if rates else None, offsets_ns[user])
             UserProcess(medium.clock, _started(start, me, own_rng), user)
 
     def _slot_ns(self, wire: Wire, slotted: bool) -> int:
@@ -167,7 +173,7 @@ class ProtocolRunner:
                 if until_decoded and not self._waiting:
                     clock.finish_frames()
                     return "decoded"
-                if until_decoded and self._may_be_stuck:
+                if self._waiting and self._may_be_stuck:
                     self._may_be_stuck = False
                     if is_over(map(self._ending.needs, self._coders)):
                         clock.finish_frames()
@@ -180,11 +186,17 @@ class ProtocolRunner:
                     return "max_time_s" if limited else "no-progress"
                 events_left -= taken
             useless = len(self._exchange.log.messages) - self._messages_at_gain
-            stalled = until_decoded and useless > _USELESS_EACH_WHEN_STUCK * len(medium.nodes)
+            stalled = useless > _USELESS_EACH_WHEN_STUCK * len(medium.nodes)
             if stalled and any(self._ending.needs(coders).stuck.any() for coders in self._coders):
                 return "stuck"
             if watchdog.sees_no_progress(self._messages_at_gain) and not limited:
                 return "no-progress"
+
+
+def _count_links(exchange: Exchange) -> int:
+    """The pairs of a sender and another user in its range, at the start."""
+    in_range = exchange.channel.present_loss < 1
+    return int(np.count_nonzero(in_range) - np.count_nonzero(in_range.diagonal()))
 
 
 def _is_the_protocols(error: BaseException) -> bool:
