@@ -14,6 +14,7 @@ for library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON"):
 # Each section's module and function. Only some need the other libraries, so each is imported late.
 SECTIONS = {
     "rates": ("rates", "run"),
+    "networks": ("large_networks", "run"),
     "fields": ("fields", "run"),
     "throughput": ("throughput", "run"),
     "shortcut": ("throughput", "shortcut"),

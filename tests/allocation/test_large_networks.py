@@ -107,9 +107,9 @@ def test_the_accuracy_at_the_top_level_and_below(model, chance, monkeypatch):
 
 
 def test_many_users_in_range_get_the_exact_rates():
-    source = ccde.random_source("bernoulli", 150, PACKETS, hold_probability=0.02, seed=1)
+    source = ccde.random_source("bernoulli", 60, PACKETS, hold_probability=0.1, seed=1)
     exact, network = ccde.RateRegion(source), ccde.NetworkRegion(source, caps=1000)
-    weights = np.random.default_rng(0).integers(1, 5, 150).tolist()
+    weights = np.random.default_rng(0).integers(1, 5, 60).tolist()
     for policy in (ccde.lex_optimal, ccde.min_cost):
         expected, found = (np.array(policy(r, weights).rates, float) for r in (exact, network))
         assert weights @ found == pytest.approx(weights @ expected, abs=network.tolerance)

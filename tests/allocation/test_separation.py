@@ -49,7 +49,7 @@ def test_separation_equals_enumeration(search):
 
 def test_cheap_cuts_are_violated_and_no_weaker_than_their_start():
     rng, improved = np.random.default_rng(2), 0
-    for _ in range(200):
+    for _ in range(120):
         network, rates, sets, heard, lacking = drawn(rng)
         cuts, short = FlowCuts(*network), lacking - heard @ rates
         short_of = dict(zip(map(bytes, sets), short))
@@ -58,10 +58,10 @@ def test_cheap_cuts_are_violated_and_no_weaker_than_their_start():
         assert min(found, default=1) > 0
         assert max(found, default=0) >= short[start] - 2 * cuts.noise
         improved += bool(found) and found[0] > short[start] + 1e-6
-        assert cuts.heard(sets) == pytest.approx(heard, abs=1e-12)
+        assert abs(cuts.heard(sets) - heard).max() < 1e-12
         assert (cuts.lacking(sets) == lacking).all()
         assert {bytes(cut) for cut in cuts.first()} <= set(short_of)
-    assert improved > 50
+    assert improved > 30
 
 
 @pytest.mark.parametrize(

@@ -120,7 +120,7 @@ class Program:
             return found
         self._cheap_rounds = 0
         violated = cuts.violated(scaled, self._progress)
-        if self._add(cuts.near(violated, scaled)) or self._add(violated) or found:
+        if self._add(np.concatenate([cuts.near(violated, scaled), violated])) or found:
             return True
         self._proven = rates
         return False
