@@ -24,13 +24,9 @@ _OPTIONS = {
     # HiGHS cannot be interrupted, so it pauses this often.
     "simplex_iteration_limit": 500,
 }
-# After a failure HiGHS starts cold, with each of these in turn. Weak links need the scaling.
-_RETRIES: tuple[dict[str, float], ...] = (
-    {},
-    {"simplex_scale_strategy": 2},
-    {"primal_feasibility_tolerance": 1e-8},
-    {"primal_feasibility_tolerance": 1e-7},
-)
+# After a failure, HiGHS starts cold with each margin and scaling in turn. Weak links need the
+# scaling. The margin widens every bound, since rounding can empty a face that is held exactly.
+_RETRIES = ((0, 0), (0, 2), (2e-9, 0), (1e-8, 2), (1e-7, 0), (1e-7, 2))
 # A solve with more pauses than this is going round in circles.
 _MOST_PAUSES = 1000
 # HiGHS drops coefficients up to this size.
@@ -120,14 +116,14 @@ class Model:
             np.array(found.col_value + found.row_value), np.array(found.col_dual + found.row_dual)
         )
 
-    def _send_bounds(self) -> None:
-        low, high = self.low, self.high
+    def _send_bounds(self, margin: float = 0) -> None:
+        low, high = self.low - margin, self.high + margin
         changed = np.flatnonzero((low != self._sent[0]) | (high != self._sent[1]))
         columns = changed[changed < self.columns].astype(np.int32)
         self._highs.changeColsBounds(len(columns), columns, low[columns], high[columns])
         for variable in changed[len(columns) :].tolist():
             self._highs.changeRowBounds(variable - self.columns, low[variable], high[variable])
-        self._sent = self.bounds()
+        self._sent = np.array([low, high])
 
     def _run(self) -> bool:
         for _ in range(_MOST_PAUSES):
@@ -138,13 +134,12 @@ class Model:
         return bool(status == highspy.HighsModelStatus.kOptimal)
 
     def _retry(self) -> bool:
-        for changes in _RETRIES:
+        for margin, scaling in _RETRIES:
+            self._send_bounds(margin)
             self._highs.clearSolver()
-            for option, value in changes.items():
-                self._highs.setOptionValue(option, value)
+            self._highs.setOptionValue("simplex_scale_strategy", scaling)
             solved = self._run()
-            for option in changes:
-                self._highs.setOptionValue(option, _OPTIONS[option])
+            self._highs.setOptionValue("simplex_scale_strategy", 0)
             if solved:
                 return True
         return False
@@ -185,5 +180,8 @@ class Model:
             moving &= ~self.fixed
         held = priced.copy()
         held[:columns] = ~moving[:columns]
-        self.fix(np.flatnonzero(held & ~self.fixed), solution)
+        self.fix(np.flatnonzero(held | self.fixed), solution)
+        # An optimum may pass a bound by the solver's tolerance, and must stay allowed.
+        np.minimum(self.low, solution.values, out=self.low)
+        np.maximum(self.high, solution.values, out=self.high)
         return moving

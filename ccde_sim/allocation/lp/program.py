@@ -22,6 +22,12 @@ _FULL_SEARCH_EVERY = 8
 _SAME_RATE = 1e-13
 # A budget within this many files of the least total is that total, rounded.
 _SAME_TOTAL = 1e-9
+# Rounding adds up over many solves. Rates that miss a known cut by more files than this are refused.
+_MOST_SLIP = 5e-7
+_ILL_CONDITIONED = (
+    "the linear program is too ill-conditioned; bring the weights closer together, or drop links "
+    "that deliver almost nothing"
+)
 
 
 class Minimum(NamedTuple):
@@ -130,10 +136,7 @@ class Program:
         try:
             return self.model.minimize(costs)
         except UnsolvedError:
-            raise LimitError(
-                "the linear program is too ill-conditioned; bring the weights closer "
-                "together, or drop links that deliver almost nothing"
-            ) from None
+            raise LimitError(_ILL_CONDITIONED) from None
 
     def on_all_cuts(self, answer: Callable[[], Solution]) -> np.ndarray:
         """The achievable rates that `answer` picks, in the source's unit.
@@ -146,6 +149,8 @@ class Program:
             self.model.restore(bounds)
             rates = self.rates(solution)
             if not self.separate(rates, self.binding(solution)):
+                if (rates @ self.heard < self.needs - _MOST_SLIP).any():
+                    raise LimitError(_ILL_CONDITIONED)
                 return rates * self.scale
 
     def least_total(self) -> Minimum:
