@@ -120,7 +120,8 @@ class NetworkRegion(BaseRegion):
 
     Attributes:
         min_sum_rate: The least total that achieves omniscience.
-        tolerance: How far a result may be from the true one.
+        tolerance: How far the least total, the largest load or a cut may be off. Lower rates
+            usually do as well, but can magnify the rounding of those above them.
         wants: For each user, whether it must decode the file.
 
     Raises:

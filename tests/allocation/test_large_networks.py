@@ -6,12 +6,17 @@ import pytest
 import ccde_sim as ccde
 from ccde_sim.allocation.lp import levels, separation
 from ccde_sim.allocation.lp.cuts import ListedCuts
+from ccde_sim.allocation.lp.model import Model, UnsolvedError
 from ccde_sim.battery_policy import energy_model
 from ccde_sim.core import progress
 from tests.allocation.all_cuts import AllSubsets
 
 PACKETS = 200
-LINKS = {"geometric": {}, "grid": {"link_loss": 0.2}, "mesh": {"link_loss": 0.4, "link_spread": 0.3}}
+LINKS = {
+    "geometric": {},
+    "grid": {"link_loss": 0.2},
+    "mesh": {"link_loss": 0.4, "link_spread": 0.3},
+}
 
 
 @pytest.fixture
@@ -103,7 +108,25 @@ def test_the_accuracy_at_the_top_level_and_below(model, chance, monkeypatch):
     found, expected = np.array(quick.rates)[order], np.array(slow.rates)
     tops = [((rates + offsets[order]) / weights[order]).max() for rates in (found, expected)]
     assert tops[0] == pytest.approx(tops[1], abs=region.tolerance)
-    assert found == pytest.approx(expected, abs=1e-4 * PACKETS)
+    assert found == pytest.approx(expected, abs=region.tolerance)
+
+
+def test_the_order_of_two_hundred_users_moves_no_rate():
+    order = np.random.default_rng(0).permutation(200)
+    regions = large("geometric", 0.02, 200), large("geometric", 0.02, 200, order)
+    budget = 1.1 * regions[0].min_sum_rate
+    rates, moved = (np.array(ccde.lex_optimal(r.with_sum_rate(budget)).rates) for r in regions)
+    assert rates[order] == pytest.approx(moved, abs=regions[0].tolerance)
+
+
+def test_a_face_that_rounding_has_emptied_is_widened():
+    model = Model(2, lambda: None)
+    model.low[:], model.high[:] = [0.25, 0], [0.25, 0.75]
+    model.add_rows(np.ones((1, 2)), np.array([1 + 2e-8]), np.array([np.inf]))
+    assert model.minimize(np.ones(2)).values == pytest.approx([0.25, 0.75, 1], abs=2e-7)
+    model.low[2] = 1 + 1e-6
+    with pytest.raises(UnsolvedError):
+        model.minimize(np.ones(2))
 
 
 def test_many_users_in_range_get_the_exact_rates():
