@@ -12,6 +12,7 @@ import ccde_sim as ccde
 from ccde_sim.figures import report
 from ccde_sim.figures.charts import cdf_chart, metric_chart, user_chart
 from ccde_sim.figures.latex import _width
+from ccde_sim.results.table import Table
 from tests.figures.legibility import assert_legible
 from tests.results.sweeps import FAILING, LIFETIME, LOSSY, PLANNED, sweep
 
@@ -183,11 +184,12 @@ def test_a_latex_table_holds_the_chosen_rows(lossy):
     where = {"users": 4, "loss": 0.2}
     table = ccde.latex_table(lossy, ["sent_rate"], where=where, policies=["greedy"], versus="idnc")
     (((*heads, cell),),) = body(table)
-    assert heads == ["4", "0.2", "Greedy", "IDNC"] and r"\begin{tabular}{llllr}" in table
+    assert heads == ["Greedy"] and "Users: 4; " in table and "minus that of IDNC" in table
     sent = lossy.trials.query("users == 4 and loss == 0.2").groupby("policy").sent_rate.mean()
-    assert float(cell.split()[0]) == pytest.approx(sent["greedy"] - sent["idnc"], abs=0.051)
+    mean = float(cell.partition("\\,")[0].replace("$", ""))
+    assert mean == pytest.approx(sent["greedy"] - sent["idnc"], abs=0.051)
     assert "table*" not in table and r"Means of 4 trials, with 95\% intervals." in table
-    assert r"{@{}r@{}}Traffic\\(packets)\end" in table
+    assert r"{@{}c@{}}Traffic\\(packets)\end" in table
 
 
 def test_a_wide_table_is_split_and_repeats_its_keys(lossy):
@@ -242,9 +244,9 @@ def test_the_report_holds_the_tables(failing, monkeypatch):
 
 
 def test_a_table_is_as_wide_as_the_widest_text_of_each_column():
-    table = pd.DataFrame({"Load": ["1 ± 2", "3"], "Total energy": ["1", "2"]})
-    # "1 ± 2" has one wide character. The second header breaks, and "energy" is its longer line.
-    assert _width(table) == pytest.approx(4.1 * (5.6 + 6) + 2 * 7)
+    table = Table({"Load": ["1 ± 2", "3"], "Total energy": ["1", "2"]}, [], {}, [])
+    # "1 ± 2" has one wide and two narrow characters. The second header breaks before "energy".
+    assert _width(table) == pytest.approx(4.1 * (5.6 - 2 / 3 + 6) + 2 * 7)
 
 
 def test_the_report_names_input_files_without_their_content(tmp_path, monkeypatch):
