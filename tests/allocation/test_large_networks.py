@@ -93,7 +93,7 @@ def test_every_policy_equals_a_program_that_lists_every_cut(seed, by_flow):
 @pytest.mark.parametrize("chance", [0.5, 0.02])
 @pytest.mark.parametrize("model", LINKS)
 def test_the_accuracy_at_the_top_level_and_below(model, chance, monkeypatch):
-    """Another order of users, and ordinary levels, share no rounding errors with the first solve."""
+    """Ordinary levels on another order of users share no rounding errors with the quick way."""
     rng, users = np.random.default_rng(0), 60
     order, weights, offsets = rng.permutation(users), *rng.uniform(1, 3, (2, users))
     caps = rng.uniform(0.8, 1.5, users) * large(model, chance, users)._minimum.rates.max()
@@ -150,6 +150,15 @@ def test_a_long_line_has_its_closed_form():
     shortfall = region.shortfall([2] * 100 + [1.9] + [2] * (users - 101))
     assert (shortfall.sends, shortfall.needs) == (pytest.approx(0.95), 1)
     assert "102" in shortfall.receivers and "101" in shortfall.users
+
+
+def test_a_run_of_hundreds_of_users_shows_its_bound():
+    """Each user hears only the holder, over a link that loses half."""
+    source = ccde.PacketSource.from_matrix(np.eye(250, 1, dtype=bool))
+    loss = np.ones((250, 250))
+    loss[0], loss[:, 0] = 0.5, 0.5
+    run = ccde.simulate("guided", source=source, links=ccde.Links(loss, values="loss"))
+    assert run.shows_bound and run.bound == pytest.approx(2)
 
 
 @pytest.mark.parametrize("during", ["cuts of user 33", "cuts"])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ccde_sim.allocation.lp import cuts as cuts_module
 from ccde_sim.allocation.lp import graph as graph_module
 from ccde_sim.allocation.lp.cuts import LEAST_LOSS, RELATIVE_NOISE
 from ccde_sim.allocation.lp.graph import Graph
@@ -54,7 +55,7 @@ def _gain(graph: Graph, user: int, inside: bool, own: float, unheard: np.ndarray
     return gain
 
 
-@kernel(graph_module)
+@kernel(cuts_module, graph_module)
 def _descend(
     graph: Graph, rates: np.ndarray, wants: np.ndarray, cuts: np.ndarray, values: np.ndarray
 ) -> None:

@@ -22,7 +22,7 @@ _FULL_SEARCH_EVERY = 8
 _SAME_RATE = 1e-13
 # A budget within this many files of the least total is that total, rounded.
 _SAME_TOTAL = 1e-9
-# Rounding adds up over many solves. Rates that miss a known cut by more files than this are refused.
+# Rounding adds up over many solves. Rates that miss a known cut by more files are refused.
 _MOST_SLIP = 5e-7
 _ILL_CONDITIONED = (
     "the linear program is too ill-conditioned; bring the weights closer together, or drop links "
