@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterator
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from functools import partial
 from numbers import Real
 from typing import Any, TypeAlias
@@ -29,6 +29,7 @@ from ccde_sim.schemes.planned import planned
 from ccde_sim.simulator.for_protocols.protocol_runner import ProtocolRunner
 from ccde_sim.simulator.for_schemes.scheme_runner import SchemeRunner
 from ccde_sim.simulator.record.run import Run
+from ccde_sim.simulator.setup.ending import Outcome
 from ccde_sim.simulator.setup.options import OPTIONS, Options, air_arguments
 from ccde_sim.simulator.setup.signature import with_arguments_of
 
@@ -46,7 +47,8 @@ def simulate(code: Runnable, *args: Any, **kwargs: Any) -> Run:
             protocol runs on each device: it is marked `@ccde.protocol`, or a name such as "gossip".
 
     Returns:
-        The Run, with its outcome and its tables of users and messages.
+        The Run, with its outcome and its tables of users and messages. If a scheme or a protocol
+        fails, the error has the run so far as `error.run`.
 
     Examples:
         >>> import ccde_sim as ccde
@@ -113,8 +115,10 @@ def _send_code(description: Description, code: Code) -> Run:
     if not isinstance(description.rates, Allocation):  # This split was chosen for any packet size.
         packaging = Packaging(options.packet_bytes, code.field_bits, exchange.radio)
         packaging.warn_if_padded(code.plan.split)
-    outcome = SchemeRunner(exchange, start, setup.rng, has_plan=True).run()
-    return Run(exchange, outcome, allocation.policy, code, allocation, setup.region)
+    return _recorded(
+        SchemeRunner(exchange, start, setup.rng, has_plan=True),
+        lambda outcome: Run(exchange, outcome, allocation.policy, code, allocation, setup.region),
+    )
 
 
 def _run_scheme(description: Description) -> Run:
@@ -130,8 +134,10 @@ def _run_scheme(description: Description) -> Run:
     batches = list(map(Batch, whole_or_dealt(setup.source, "none" if in_one_batch else size)))
     exchange = description.exchange(batches)
     start = partial(_start, scheme, "scheme", rng=setup.rng)
-    outcome = SchemeRunner(exchange, start, setup.rng, has_plan=False).run()
-    return Run(exchange, outcome, name, None, allocation, setup.region)
+    return _recorded(
+        SchemeRunner(exchange, start, setup.rng, has_plan=False),
+        lambda outcome: Run(exchange, outcome, name, None, allocation, setup.region),
+    )
 
 
 def _run_protocol(description: Description) -> Run:
@@ -151,9 +157,25 @@ def _run_protocol(description: Description) -> Run:
         protocol = partial(protocol, pace=float(options.pace))
     rates = [float(rate) for rate in allocation.rates] if allocation else None
     start = partial(_start, protocol, "protocol")
-    outcome = ProtocolRunner(exchange, name, start, setup.rng, rates).run()
     policy = allocation.policy if allocation else name
-    return Run(exchange, outcome, policy, None, allocation, setup.region, protocol=name)
+    return _recorded(
+        ProtocolRunner(exchange, name, start, setup.rng, rates),
+        lambda outcome: Run(exchange, outcome, policy, None, allocation, setup.region, name),
+    )
+
+
+def _recorded(runner: SchemeRunner | ProtocolRunner, to_run: Callable[[Outcome], Run]) -> Run:
+    """The runner's Run. If an error stops it, that error gets the run so far as its `run`."""
+    try:
+        outcome = runner.run()
+    except Exception as error:
+        # What broke the run may break its record too, and that must not hide the first error.
+        with suppress(Exception):
+            if not isinstance(error, MemoryError) and getattr(error, "run", None) is None:
+                runner.abandon()
+                error.run = to_run("error")  # type: ignore[attr-defined]
+        raise
+    return to_run(outcome)
 
 
 def _start(function: Callable[..., Any], kind: str, view: object, rng: np.random.Generator) -> Any:

@@ -4,10 +4,11 @@ import math
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from ccde_sim.core.errors import InputError, warn
+from ccde_sim.core.errors import InputError, normalize_name, warn
 from ccde_sim.experiments.check_folder import run_check
 from ccde_sim.experiments.compute import Machines, compute, folder_name
 from ccde_sim.experiments.manifest import NAME, read_manifest
@@ -15,6 +16,7 @@ from ccde_sim.experiments.shards import join, to_shard
 from ccde_sim.experiments.store import locked
 from ccde_sim.formats.writing import make_folder
 from ccde_sim.scenario.changes import checked_trials, require_possible
+from ccde_sim.scenario.entries import listed
 from ccde_sim.scenario.file import from_document, load_scenario
 from ccde_sim.scenario.fingerprints import Absent
 from ccde_sim.scenario.scenario import REVISION, Scenario
@@ -48,7 +50,8 @@ def sweep(
         out: The folder, by default results/NAME.
         trials: Replaces the scenario's number of trials for each point.
         policies: Replaces its policies, with names, variants or your own functions.
-        metrics: Replaces the metrics that it adds to the built-in ones.
+        metrics: Replaces the metrics that it adds to the built-in ones: functions, or names that
+            your protocol counts.
         workers: Local processes, or "all" for every core. By default, trials run in this one.
             With an executor or a scheduler, how many tasks can run at once.
         executor: Any Executor or Dask Client to run on. The rows are the same every way.
@@ -86,9 +89,20 @@ def sweep(
         if progress:
             print(f"Computed {rows:,} new rows.", file=sys.stderr)
         results = _open(folder, study.functions)
+        if not share:
+            _warn_of_uncounted(results)
         if checks:
             _check(study, results, machines, progress)
         return _reported(results, report and not share)
+
+
+def _warn_of_uncounted(results: "Results") -> None:
+    for name in results.scenario.listed_counts:
+        if name not in results.scenario.found_counts:
+            warn(
+                f"{name!r} is no metric, and no device counted it, so it is 0 throughout; "
+                f"check its spelling, or start your protocol with me.count({name!r}, 0)"
+            )
 
 
 def robustness(
@@ -171,7 +185,11 @@ def study_to_check(
     table = {**(stored.robustness or {}), **(vary or {})}
     table |= {key: value for key, value in given.items() if value is not None}
     functions = {**stored.functions, **results.functions}
-    study = from_document(stored.document() | {"robustness": table}, {}, functions)
+    # The changed sweeps must have a column for each count that is judged, even if it stays 0.
+    judged = set(map(normalize_name, listed(table.get("metrics", ()))))
+    counts = [n for n in stored.counts if n in stored.listed_counts or normalize_name(n) in judged]
+    document = replace(stored, listed_counts=tuple(counts)).document()
+    study = from_document(document | {"robustness": table}, {}, functions)
     if trials is not None and study.robustness and study.robustness["trials"] > study.trials:
         raise InputError(f"the study has only {study.trials:,} trials to repeat; sweep more first")
     for name, function in study.functions.items():

@@ -4,6 +4,7 @@ import difflib
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 # Messages cut long values and long lists, to stay readable.
 _SHOWN_CHARACTERS = 60
@@ -15,6 +16,9 @@ class InputError(ValueError):
 
     It is a kind of ValueError.
 
+    Attributes:
+        run: The Run up to the error, if a protocol or a scheme failed. Otherwise None.
+
     Examples:
         >>> from ccde_sim import PacketSource
         >>> try:
@@ -23,6 +27,8 @@ class InputError(ValueError):
         ...     print(error)
         an exchange needs at least two users, got 1; add a user
     """
+
+    run: Any = None
 
 
 class LimitError(InputError):
@@ -78,7 +84,9 @@ def located(place: object) -> Iterator[None]:
     except InputError as error:
         if place is None:
             raise
-        raise type(error)(f"{place}: {error}") from None
+        placed = type(error)(f"{place}: {error}")
+        placed.run = error.run
+        raise placed from None
 
 
 def shown(value: object) -> str:

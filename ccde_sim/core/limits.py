@@ -19,6 +19,9 @@ TRIALS = 100_000_000
 EXACT_SHAPLEY_USERS = 24
 SHAPLEY_SAMPLES = 1_000_000
 MEMORY_GB = 4
+# What `me.log` keeps of a run, and the names that one device may log, or count.
+LOG_VALUES = 2_000_000
+DEVICE_NAMES = 100
 
 
 def require(amount: int, limit: int, what: str, mend: str) -> None:

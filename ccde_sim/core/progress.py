@@ -24,10 +24,15 @@ class Progress:
         self._next = _FIRST_SECONDS
         self._silent = _silent.get()
 
+    @property
+    def is_due(self) -> bool:
+        """Whether it is time for a line. Ask first if the line takes work to make."""
+        return not self._silent and time.monotonic() - self._start >= self._next
+
     def tell(self, state: str) -> None:
         """Say how far the work is, if it is time to."""
-        elapsed = time.monotonic() - self._start
-        if elapsed >= self._next and not self._silent:
+        if self.is_due:
+            elapsed = time.monotonic() - self._start
             self._next = elapsed + min(elapsed / 2, _LONGEST_PAUSE)
             print(f"ccde: {self._what}, {elapsed:.0f} s: {state}", file=sys.stderr, flush=True)
 

@@ -110,13 +110,18 @@ def folder_name(text: str) -> str:
 
 
 def _record_versions(store: Store, manifest: dict[str, Any]) -> None:
-    """Record the versions that computed the rows, and the sizes that their sources had."""
+    """Record the versions that computed the rows, their sources' sizes, and their counts."""
     earlier = manifest.get("computed_with", [])
     every = earlier + [one for one in map(json.loads, store.versions) if one not in earlier]
     sizes = sorted(
         store.sizes | {(one["users"], one["packets"]) for one in manifest.get("sizes", ())}
     )
-    found = {"computed_with": every, "sizes": [{"users": u, "packets": p} for u, p in sizes]}
+    found: dict[str, Any] = {
+        "computed_with": every,
+        "sizes": [{"users": u, "packets": p} for u, p in sizes],
+    }
+    if counted := store.counted | set(map(tuple, manifest.get("counted", ()))):
+        found["counted"] = sorted(counted)
     write_manifest(
         store.folder,
         store.scenario,

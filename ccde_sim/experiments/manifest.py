@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +51,14 @@ def read_manifest(
             )
         absent = {name: Absent(name, mark) for name, mark in manifest["functions"].items()}
         known = {**absent, **(functions or {})}
-        return from_document(manifest["scenario"], {}, known, revision=revision), manifest
+        scenario = from_document(manifest["scenario"], {}, known, revision=revision)
+        return replace(scenario, found_counts=counts_in(manifest, scenario)), manifest
+
+
+def counts_in(manifest: Mapping[str, Any], scenario: Scenario) -> tuple[str, ...]:
+    """The names that devices have counted under the scenario's policies."""
+    names = {name for policy, name in manifest.get("counted", ()) if policy in scenario.policies}
+    return tuple(sorted(names))
 
 
 def marks_in(manifest: Mapping[str, Any]) -> dict[str, str]:

@@ -15,12 +15,15 @@ from ccde_sim.allocation.network_region import simplest
 from ccde_sim.core.errors import InputError, shown
 from ccde_sim.core.exact import number_text
 from ccde_sim.experiments.trial import Step, Trial
+from ccde_sim.scenario.entries import require_free_for_count
 from ccde_sim.scenario.fingerprints import Absent
 from ccde_sim.scenario.metrics import Life
 from ccde_sim.scenario.scenario import Scenario
 
 # A row's key for its numbers of users and packets. It is no text, so no metric has its name.
 SIZE: Any = ("users", "packets")
+# The same for what its devices counted.
+COUNTS: Any = ("counts",)
 _KINDS: dict[str, Any] = {
     "real": (pa.float64(), float),
     "count": (pa.int64(), int),
@@ -69,7 +72,7 @@ def _lifetime_row(trial: Trial, policy: str) -> dict[str, Any]:
 
 
 def row_of(trial: Trial, policy: str, step: Step, life: Life | None = None) -> dict[str, Any]:
-    """The row of a trial's step. `SIZE` is no column, but goes into the manifest."""
+    """The row of a trial's step. `SIZE` and `COUNTS` are no columns, but go into the manifest."""
     allocation = step.allocation or _as_sent(step)
     subjects: dict[str, Any] = step._asdict() | {"allocation": allocation, "life": life}
     subjects["weights"] = step.instance.weights or ()
@@ -89,6 +92,13 @@ def row_of(trial: Trial, policy: str, step: Step, life: Life | None = None) -> d
         else:
             value = _KINDS[metric.kind][1](metric.function(*given))
         row[name] = None if value is None or math.isnan(value) else value
+    # A row must not depend on which counts are known yet, so it has only those of its own run.
+    for name in trial.scenario.counts:
+        row.pop(name, None)
+    row[COUNTS] = counts = step.run.counts if step.run else {}
+    for name, total in counts.items():
+        require_free_for_count(name, [*trial.scenario.grid, *trial.scenario.own_metrics])
+        row[name] = float(total)
     return row
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ from ccde_sim.experiments import manifest
 from ccde_sim.experiments.store import checksum
 from ccde_sim.experiments.witness import require_agreement
 from ccde_sim.formats.writing import make_folder, write_file
-from ccde_sim.scenario.scenario import REVISION
+from ccde_sim.scenario.scenario import REVISION, Scenario
 
 
 class Shard(NamedTuple):
@@ -44,6 +45,11 @@ def missing_shards(finished: Iterable[str]) -> list[str]:
     return min(([str(s) for s in whole if s not in shards] for whole in sets), key=len, default=[])
 
 
+def _shape(study: Scenario) -> tuple[object, ...]:
+    """What shards must share. Their trials may well have counted different names."""
+    return study.policies, study.grid, replace(study, found_counts=()).metrics
+
+
 def join(folders: list[Path], out: Path) -> None:
     """Copy the parts of folders of one study into `out`, which may hold that study already."""
     if manifest.holds_study(out):
@@ -55,12 +61,12 @@ def join(folders: list[Path], out: Path) -> None:
                 f"{folder} is of an older model; run its sweep again before merging it"
             )
     _, scenario, first = max(studies, key=lambda study: study[1].trials)
-    tables, lists = ("functions", "variants"), ("shards", "sizes", "computed_with")
+    tables, lists = ("functions", "variants"), ("shards", "sizes", "computed_with", "counted")
     merged: dict[str, Any] = {key: {} for key in tables} | {key: [] for key in lists}
     for folder, study, stored in studies:
         marks = manifest.marks_in(first) | manifest.marks_in(merged)
         manifest.require_same_study(folder, study, stored, scenario, marks)
-        if any(getattr(study, k) != getattr(scenario, k) for k in ("policies", "grid", "metrics")):
+        if _shape(study) != _shape(scenario):
             raise InputError(
                 f"{folder} has other policies, points or metrics than "
                 f"{folders[0]}; merge shards of one scenario"

@@ -54,11 +54,21 @@ def checksum(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:16]
 
 
+def _with_zeros(table: pa.Table, counts: list[str]) -> pa.Table:
+    """A run that never counted a name has a total of 0. A trial without a run has none."""
+    for name in counts if "sent" in table.column_names else ():
+        rows = zip(table[name].to_pylist(), table["sent"].to_pylist())
+        totals = pa.array([None if sent is None else total or 0 for total, sent in rows], "float64")
+        table = table.set_column(table.column_names.index(name), name, totals)
+    return table
+
+
 class Store:
     """Gives the rows that a scenario asks for. Other rows stay on disk, and are passed over.
 
-    `marks` are the fingerprints of its functions and variants. `versions` and `sizes` gather what
-    the parts that were read or added say of themselves.
+    `marks` are the fingerprints of its functions and variants. `versions`, `sizes` and `counted`
+    gather what the parts that were read or added say of themselves. The last has pairs of a policy
+    and a name that its devices counted.
     """
 
     def __init__(self, folder: Path, scenario: Scenario, marks: Mapping[str, str]) -> None:
@@ -66,6 +76,7 @@ class Store:
         self.schema = row_schema(scenario)
         self.versions: dict[str, None] = {}
         self.sizes: set[tuple[int, ...]] = set()
+        self.counted: set[tuple[str, ...]] = set()
         self._mismatches: Counter[str] = Counter()
 
     def _block_folder(self, point: Point, trial: int) -> Path:
@@ -91,6 +102,7 @@ class Store:
         if "versions" in stamp:
             self.versions[json.dumps(stamp["versions"])] = None
         self.sizes |= set(map(tuple, stamp.get("sizes", ())))
+        self.counted |= set(map(tuple, stamp.get("counted", ())))
 
     def parts(
         self, point: Point, block: range, set_aside_damaged: bool = False
@@ -135,15 +147,18 @@ class Store:
         # The empty table brings any column that is newer than the parts.
         table = pa.concat_tables([self.schema.empty_table(), *tables], promote_options="default")
         cells, first = np.unique(self.cells(table, block), return_index=True)
-        return table.take(first[cells >= 0]).select(self.schema.names)
+        table = table.take(first[cells >= 0]).select(self.schema.names)
+        return _with_zeros(table, self.scenario.counts)
 
     def rows(
         self, point: Point, block: range, set_aside_damaged: bool = False
     ) -> list[dict[str, Any]]:
         """The same as dicts, to be compared. Each lacks the metrics that are newer than it is."""
         found: dict[int, dict[str, Any]] = {}
-        for table, _ in self.parts(point, block, set_aside_damaged):
-            known = table.select([name for name in self.schema.names if name in table.column_names])
+        for table, stamp in self.parts(point, block, set_aside_damaged):
+            counts = (name for _, name in stamp.get("counted", ()))
+            names = dict.fromkeys([*self.schema.names, *counts])
+            known = table.select([name for name in names if name in table.column_names])
             found = dict(zip(self.cells(table, block).tolist(), known.to_pylist())) | found
         return [found[cell] for cell in sorted(found) if cell >= 0]
 

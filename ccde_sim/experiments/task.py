@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ccde_sim.core.progress import silenced
-from ccde_sim.experiments.rows import SIZE, measure
+from ccde_sim.experiments.rows import COUNTS, SIZE, measure
 from ccde_sim.experiments.trial import Trial
 from ccde_sim.scenario.point import Point
 from ccde_sim.scenario.scenario import Scenario
@@ -66,8 +66,14 @@ def run_task(task: Task) -> bytes:
     trials = (Trial(task.scenario, task.point, number) for number in task.trials)
     with silenced():
         rows = [measure(trial, policy) for trial in trials for policy in task.policies]
-    origin = {"versions": versions(), "sizes": sorted({row[SIZE] for row in rows})}
-    return part_bytes(pa.Table.from_pylist(rows, task.schema), {**task.stamp, **origin})
+    origin: dict[str, Any] = {"versions": versions(), "sizes": sorted({row[SIZE] for row in rows})}
+    schema = task.schema
+    # What devices count is known only once they have run, so each part has its own such columns.
+    if counted := sorted({(row["policy"], name) for row in rows for name in row[COUNTS]}):
+        origin["counted"] = counted
+        for name in sorted({name for _, name in counted} - set(schema.names)):
+            schema = schema.append(pa.field(name, pa.float64()))
+    return part_bytes(pa.Table.from_pylist(rows, schema), {**task.stamp, **origin})
 
 
 def part_bytes(table: pa.Table, stamp: Mapping[str, Any]) -> bytes:

@@ -29,6 +29,32 @@ class Spans(NamedTuple):
         return Spans(user[first], start_s[first], end_s[last])
 
 
+class View(NamedTuple):
+    """The part of a run that is drawn: the positions of its `users`, one a row, and its times."""
+
+    users: np.ndarray
+    start_s: float
+    end_s: float
+
+    def in_time(self, spans: Spans) -> np.ndarray:
+        """Which spans reach into its time."""
+        return (spans.end_s >= self.start_s) & (spans.start_s <= self.end_s)
+
+    def has(self, spans: Spans) -> np.ndarray:
+        """Which spans are of its users, and reach into its time."""
+        return self.in_time(spans) & np.isin(spans.user, self.users)
+
+    def rows(self, spans: Spans) -> Spans:
+        """The spans that it has, each with its row as `user`."""
+        spans = spans.where(self.has(spans))
+        order = self.users.argsort()
+        return spans._replace(user=order[self.users[order].searchsorted(spans.user)])
+
+    def starts(self, spans: Spans) -> Spans:
+        """Those of its `rows` that also start within its time."""
+        return self.rows(spans.where(spans.start_s >= self.start_s))
+
+
 def spans_of(run: "Run", table: str, user_column: str) -> Spans:
     """The rows of `run.events`, `run.frames` or `run.sleeps`."""
     rows = getattr(run, table)

@@ -1,6 +1,6 @@
 """One run in time: its frames, and each user's rank and battery."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,7 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ccde_sim.figures.air_times import stops
+from ccde_sim.core.errors import InputError, shown
+from ccde_sim.core.exact import is_list, to_nonnegative
+from ccde_sim.figures.air_times import View, stops
 from ccde_sim.figures.frames_plot import STOP_MARKS, draw_frames
 from ccde_sim.figures.name_labels import short_names
 from ccde_sim.figures.panels import lettered
@@ -28,16 +30,26 @@ _DASHES: Any = (
 _TIME_UNITS = {3 * 3600: ("h", 1 / 3600), 600: ("min", 1 / 60), 2: ("s", 1), 0: ("ms", 1000)}
 # More points on a line than this cannot be told apart in print.
 _MOST_POINTS = 2000
+_MOST_NAMED = 2
 
 
-def plot_timeline(run: "Run", axes: Sequence[Axes] | None = None) -> Sequence[Axes]:
+def plot_timeline(
+    run: "Run",
+    axes: Sequence[Axes] | None = None,
+    *,
+    users: Iterable[object] | None = None,
+    window_s: Sequence[float] | None = None,
+) -> Sequence[Axes]:
     """Draw a run in time: its frames and losses, and each user's rank and battery use.
 
-    Up to 8 users get a line each. Of more, the median and the spread are drawn.
+    Up to 8 users get a line each. Of more, the median and the spread are drawn, and the line
+    of the last to finish. That user is named, whichever users are shown.
 
     Args:
         run: What `simulate` returned.
         axes: Three Axes, for frames, ranks and batteries. By default, a new pyplot figure's.
+        users: The names of the users to show, in this order. By default all.
+        window_s: The start and the end of the time to show. By default the whole run.
 
     Returns:
         The three axes.
@@ -51,20 +63,69 @@ def plot_timeline(run: "Run", axes: Sequence[Axes] | None = None) -> Sequence[Ax
         >>> [int(line.get_ydata()[-1]) for line in ranks.lines]
         [6, 6, 6]
     """
+    view = View(_to_users(run, users), *_to_window(run, window_s))
     with paper_style():
         if axes is None:
             import matplotlib.pyplot as plt
 
             axes = _panels(plt.figure(figsize=(COLUMN_INCHES[2], _INCHES), layout="constrained"))
         frames, ranks, batteries = axes
-        unit, per_second = next(unit for least, unit in _TIME_UNITS.items() if run.end_s >= least)
-        key = draw_frames(run, frames, per_second)
+        unit, per_second = next(unit for least, unit in _TIME_UNITS.items() if view.end_s >= least)
+        key = draw_frames(run, view, frames, per_second)
         _legend_beside(frames, list(key.values()), list(key))
-        _draw_progress(run, ranks, batteries, per_second)
+        _draw_progress(run, view, ranks, batteries, per_second)
+        _name_the_last(run, ranks, unit, per_second)
         batteries.set_xlabel(f"Time ({unit})")
+        margin = 1.01 if window_s is None else 1
         for ax in axes:
-            ax.set_xlim(0, 1.01 * per_second * run.end_s or 1)
+            ax.set_xlim(per_second * view.start_s, margin * per_second * view.end_s or 1)
     return axes
+
+
+def _to_users(run: "Run", users: Iterable[object] | None) -> np.ndarray:
+    if users is None:
+        return np.arange(len(run.source.users))
+    is_one = isinstance(users, str) or not isinstance(users, Iterable)
+    positions = [run.source.positions([user])[0] for user in ([users] if is_one else users)]
+    if not positions:
+        raise InputError("users is empty; name at least one")
+    return np.array(list(dict.fromkeys(positions)))
+
+
+def _to_window(run: "Run", window_s: Sequence[float] | None) -> tuple[float, float]:
+    if window_s is None:
+        return 0, run.end_s
+    if not is_list(window_s) or len(window_s) != 2:
+        raise InputError(f"window_s is a start and an end, such as (0, 0.5), got {shown(window_s)}")
+    start_s, end_s = (float(to_nonnegative(time_s, "window_s")) for time_s in window_s)
+    if start_s >= end_s:
+        raise InputError(f"window_s must end after it starts, got {shown(window_s)}")
+    if start_s > run.end_s:
+        raise InputError(f"window_s starts at {start_s:g} s, but the run ended at {run.end_s:g} s")
+    return start_s, end_s
+
+
+def _last_users(run: "Run") -> np.ndarray:
+    """Those that the run waited for longest. Of any that never finished, the neediest is first."""
+    columns = run.columns
+    finished_s, lacking = columns["finished_s"], columns["chunks_lacking"]
+    waited = ~columns["helper"] & (finished_s != 0) & ~(columns["left"] & (lacking > 0))
+    if len(short := np.flatnonzero(waited & (lacking > 0))):
+        return short[np.argsort(-lacking[short], kind="stable")]
+    return np.flatnonzero(waited & (finished_s == finished_s[waited].max(initial=0)))
+
+
+def _name_the_last(run: "Run", ranks: Axes, unit: str, per_second: float) -> None:
+    if not len(last := _last_users(run)):
+        return
+    every_name = short_names(run.source.users)
+    names = ", ".join(every_name[user] for user in last[:_MOST_NAMED])
+    names = f"user {names}" if len(last) == 1 else f"users {names}"
+    if len(last) > _MOST_NAMED:
+        names += f" and {len(last) - _MOST_NAMED:,} more"
+    time = per_second * run.columns["finished_s"][last[0]]
+    text = f"Last to finish: {names}, at {time:.4g} {unit}"
+    ranks.set_title(plain(f"Unfinished: {names}" if np.isnan(time) else text), loc="right", size=7)
 
 
 def timeline_figure(run: "Run") -> Figure:
@@ -83,25 +144,25 @@ def _panels(figure: Figure) -> list[Axes]:
     return axes
 
 
-def _draw_progress(run: "Run", ranks: Axes, batteries: Axes, per_second: float) -> None:
+def _draw_progress(run: "Run", view: View, ranks: Axes, batteries: Axes, per_second: float) -> None:
     """Draw ranks and batteries, with one legend for both."""
-    count = len(run.source.users)
+    count, every_name = len(view.users), short_names(run.source.users)
     times_s, rank, left_j = (
-        run.timeline[column].to_numpy().reshape(-1, count)
+        run.timeline[column].to_numpy().reshape(-1, len(every_name))[:, view.users]
         for column in ("time_s", "rank", "battery_left_j")
     )
     # A message that was given up in a pause is logged later than its last frame ended.
     times = per_second * np.maximum.accumulate(times_s[:, 0])
-    shown = _rows_to_draw(times)
-    used_j = run.columns["energy_j"]
+    drawn = _rows_to_draw(times, per_second * view.start_s, per_second * view.end_s)
+    used_j = run.columns["energy_j"][view.users]
     unit, per_joule = ("J", 1) if used_j.max() >= 2 else ("mJ", 1000)
-    used = per_joule * np.maximum.accumulate(left_j[0] - left_j[shown])
-    times, rank = times[shown], rank[shown]
+    used = per_joule * np.maximum.accumulate(left_j[0] - left_j[drawn])
+    times, rank = times[drawn], rank[drawn]
     stopped = stops(run)
     if count <= len(_DASHES):
         ends = {
             user: (per_second * stop_s, per_joule * used_j[user])
-            for off in stopped.values()
+            for off in map(view.rows, stopped.values())
             for user, stop_s in zip(off.user, off.start_s)
         }
         handles = []
@@ -114,28 +175,37 @@ def _draw_progress(run: "Run", ranks: Axes, batteries: Axes, per_second: float) 
                 spent = np.vstack([spent[times < time], [time, total]])
             handles += ranks.plot(*knows.T, drawstyle="steps-post", **line)
             batteries.plot(*spent.T, **line)
-        _legend_beside(ranks, handles, short_names(run.source.users), "User")
+        _legend_beside(ranks, handles, [every_name[user] for user in view.users], "User")
     else:
         names = ["Median user", "Middle half", "All users"]
-        _legend_beside(ranks, _draw_bands(ranks, times, rank, "post"), names)
+        handles = _draw_bands(ranks, times, rank, "post")
         _draw_bands(batteries, times, used, None)
-    for why, off in stopped.items():
-        if len(off.user):
+        for user in np.flatnonzero(np.isin(view.users, _last_users(run)[:1])).tolist():
+            line = {"color": COLORS[1], "linestyle": "--", "linewidth": 0.9}
+            handles += ranks.plot(times, rank[:, user], drawstyle="steps-post", **line)
+            batteries.plot(times, used[:, user], **line)
+            names.append(f"User {every_name[view.users[user]]}")
+        _legend_beside(ranks, handles, names)
+    for why, every_stop in stopped.items():
+        if len((off := view.starts(every_stop)).user):
             style = STOP_MARKS[why] | {"markersize": 4.5 if count <= len(_DASHES) else 3}
             ranks.plot(per_second * off.start_s, rank[-1, off.user], **style)
             batteries.plot(per_second * off.start_s, per_joule * used_j[off.user], **style)
     ranks.set_ylabel("Rank (packets)")
     ranks.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     batteries.set_ylabel(f"Battery used ({unit})")
-    batteries.set_ylim(bottom=0)
+    if not view.start_s:
+        batteries.set_ylim(bottom=0)
 
 
-def _rows_to_draw(times: np.ndarray) -> np.ndarray:
-    """All rows, or of very many the first, and the last in each short stretch of time."""
-    if len(times) <= _MOST_POINTS:
-        return np.arange(len(times))
-    last = times.searchsorted(np.linspace(0, times[-1], _MOST_POINTS), "right") - 1
-    return np.union1d([0], last)
+def _rows_to_draw(times: np.ndarray, start: float, end: float) -> np.ndarray:
+    """The rows of a span of time, and one on each side. Of very many, the last in each stretch."""
+    first = max(0, int(times.searchsorted(start)) - 1)
+    last = min(len(times) - 1, int(times.searchsorted(end, "right")))
+    if last - first < _MOST_POINTS:
+        return np.arange(first, last + 1)
+    moments = np.linspace(start, min(end, times[-1]), _MOST_POINTS)
+    return np.union1d([first, last], times.searchsorted(moments, "right") - 1)
 
 
 def _draw_bands(ax: Axes, times: np.ndarray, values: np.ndarray, step: Any) -> list[Any]:

@@ -36,7 +36,7 @@ def metric_column(scenario: Scenario, table: pd.DataFrame, name: str) -> tuple[s
 
 def main_metrics(scenario: Scenario, summary: pd.DataFrame) -> list[str]:
     """The metrics that the scenario asks for, filled up with the usual ones for its kind."""
-    asked = [*scenario.figure.get("y", ()), *scenario.own_metrics]
+    asked = [*scenario.figure.get("y", ()), *scenario.own_metrics, *scenario.listed_counts]
     if scenario.lifetime:
         asked.append("lifetime")
         usual = []

@@ -27,7 +27,7 @@ class Replay(NamedTuple):
     Attributes:
         title: The point, the trial and the policy, in words.
         instance: The trial's source, links and weights.
-        run: Its run, with the code and the event log.
+        run: Its run, with the code, the messages, and what its devices logged.
     """
 
     title: str

@@ -147,6 +147,22 @@ def _label(value: Any) -> str:
     return name_of(value) if callable(value) else str(value)
 
 
+def require_free_for_count(name: str, taken: Collection[str]) -> None:
+    """Refuse a count that has the name of a metric, of a column, or one that is `taken`."""
+    if name in (*METRICS, *_COLUMNS, "instance_file", "total_energy_j", *taken):
+        raise InputError(
+            f"the count {shown(name)} has the name of a metric, a swept key or a column of the "
+            "sweep's tables; give me.count another name"
+        )
+
+
+def listed_counts(entries: Any, functions: Functions) -> tuple[str, ...]:
+    """The entries of a list of metrics that name no metric, and so may name what devices count."""
+    known = set(map(normalize_name, [*METRICS, *functions]))
+    names = (entry for entry in listed(entries) if isinstance(entry, str))
+    return tuple(dict.fromkeys(name for name in names if normalize_name(name) not in known))
+
+
 def read_metrics(
     entries: Any, functions: Functions, taken: Collection[str], revision: int = REVISION
 ) -> dict[str, dict[str, Any]]:

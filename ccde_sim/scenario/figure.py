@@ -29,7 +29,7 @@ def read_figure(table: Any, scenario: Scenario) -> dict[str, Any]:
     given = {k: value for k, value in known_keys(table, FIGURE_KEYS).items() if value is not None}
 
     def metric(name: Any) -> str:
-        return choose("split_used" if name == "split" else name, scenario.metrics, "metric")
+        return scenario.metric_named("split_used" if name == "split" else name)
 
     def swept(name: Any) -> str:
         return "policy" if name == "policy" else choose(name, scenario.grid, "swept key")

@@ -5,14 +5,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ccde_sim.core.errors import InputError, choose, located, normalize_name
+from ccde_sim.core.errors import InputError, located, normalize_name
 from ccde_sim.core.exact import to_bool, to_positive, to_whole
 from ccde_sim.core.names import to_name
 from ccde_sim.formats.bundled import locate
 from ccde_sim.formats.reading import known_keys, read_document, require_format
+from ccde_sim.protocols.catalogue import is_protocol
 from ccde_sim.scenario.changes import require_possible
-from ccde_sim.scenario.entries import Functions, listed, read_metrics, read_policies
+from ccde_sim.scenario.entries import (
+    Functions,
+    listed,
+    listed_counts,
+    read_metrics,
+    read_policies,
+    require_free_for_count,
+)
 from ccde_sim.scenario.figure import for_other_policies, read_figure
+from ccde_sim.scenario.fingerprints import Absent
 from ccde_sim.scenario.idle import warn_of_idle_keys, warn_of_instance_counts
 from ccde_sim.scenario.keys import TABLES
 from ccde_sim.scenario.policies import DEFAULT_POLICIES
@@ -91,9 +100,14 @@ def from_document(
     bases = [variants[name]["policy"] if name in variants else name for name in policies]
     tables = Tables(top, _TOP, functions, bases, folder, stored)
     variants = {name: tables.variant(name, variant) for name, variant in variants.items()}
-    own_metrics = read_metrics(
-        top.get("metrics", ()), functions, [*tables.grid, *policies], revision
-    )
+    entries = listed(top.get("metrics", ()))
+    own = [functions[name] for name in (*bases, *tables.protocols) if name in functions]
+    may_count = stored or any(isinstance(one, Absent) or is_protocol(one) for one in own)
+    counts = listed_counts(entries, functions) if may_count else ()
+    entries = [entry for entry in entries if entry not in counts]
+    own_metrics = read_metrics(entries, functions, [*tables.grid, *policies], revision)
+    for name in counts:
+        require_free_for_count(name, [*tables.grid, *own_metrics])
     simulate = to_bool(top.get("simulate", True), "simulate")
     lifetime = to_bool(top.get("lifetime", False), "lifetime")
     if lifetime and not simulate:
@@ -121,6 +135,7 @@ def from_document(
         own_metrics=own_metrics,
         inputs=tables.used_inputs([variants, robustness]),
         revision=revision,
+        listed_counts=counts,
     )
     # A stored sweep of the robustness check may have left out the policy that a key is for.
     if not stored:
@@ -128,21 +143,21 @@ def from_document(
     if robustness and "metrics" in robustness:
         names = listed(robustness["metrics"])
         with located("[robustness]"):
-            robustness["metrics"] = [choose(name, scenario.metrics, "metric") for name in names]
+            robustness["metrics"] = list(map(scenario.metric_named, names))
     figure = top.get("figure", {})
     with located("[figure]"):
         if "policies" in changes:
             figure = for_other_policies(figure, scenario)
         figure = read_figure(figure, scenario)
-    stop = _read_stop(top["stop"], scenario.metrics) if "stop" in top else None
+    stop = _read_stop(top["stop"], scenario) if "stop" in top else None
     return replace(scenario, stop=stop, figure=figure, robustness=robustness)
 
 
-def _read_stop(table: Any, metrics: list[str]) -> Stop:
+def _read_stop(table: Any, scenario: Scenario) -> Stop:
     with located("[stop]"):
         given = known_keys(table, Stop._fields)
         return Stop(
-            choose(given.get("metric", "jain"), metrics, "metric"),
+            scenario.metric_named(given.get("metric", "jain")),
             float(to_positive(given.get("half_width"), "half_width")),
             to_whole(given.get("min_trials", 20), "min_trials", 2),
         )

@@ -123,6 +123,15 @@ def to_metric(name: str, function: Function) -> Metric:
     return plain
 
 
+def of_count(name: str) -> Metric:
+    """The total of what devices count under this name, which is 0 in a run where none does."""
+    return to_metric(name, partial(_total_count, name))
+
+
+def _total_count(name: str, run: "Run") -> float:
+    return run.counts.get(name, 0)
+
+
 def require_measurable(name: str, measure: Metric, simulate: bool, timing: bool = False) -> None:
     """Refuse a user's metric that this sweep could never call."""
     parameters = open_parameters(measure.function)

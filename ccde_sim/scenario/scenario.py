@@ -8,7 +8,7 @@ from itertools import chain, product
 from typing import Any, NamedTuple
 
 from ccde_sim.core import limits
-from ccde_sim.core.errors import InputError, located
+from ccde_sim.core.errors import InputError, choose, located
 from ccde_sim.core.exact import to_fraction
 from ccde_sim.core.functions import open_parameters
 from ccde_sim.protocols.catalogue import PROTOCOLS, is_protocol, require_no_foresight
@@ -65,6 +65,8 @@ class Scenario:
         figure: What the main figure shows.
         robustness: The table of the check that follows the sweep, or None if there is none.
         timing: Whether the time that each policy takes to solve is measured.
+        listed_counts: The names of `me.count` that the scenario lists among its metrics.
+        found_counts: Those that a results folder has rows of.
     """
 
     name: str
@@ -87,6 +89,8 @@ class Scenario:
     figure: Mapping[str, Any] = field(default_factory=dict)
     robustness: Mapping[str, Any] | None = None
     timing: bool = False
+    listed_counts: tuple[str, ...] = ()
+    found_counts: tuple[str, ...] = ()
 
     @cached_property
     def measures(self) -> dict[str, metrics.Metric]:
@@ -98,7 +102,12 @@ class Scenario:
         built_in = metrics.built_in(self.simulate, self.lifetime, self.revision, self.timing)
         if "cost" in self.grid:  # A swept parameter of a user's function keeps its column.
             built_in.pop("cost", None)
-        return built_in | of_user
+        return built_in | of_user | {name: metrics.of_count(name) for name in self.counts}
+
+    @property
+    def counts(self) -> list[str]:
+        """The metrics that are totals of `me.count`, as far as they are known."""
+        return list(dict.fromkeys(self.listed_counts + self.found_counts))
 
     @property
     def unrepeatable(self) -> list[str]:
@@ -109,6 +118,15 @@ class Scenario:
     def metrics(self) -> list[str]:
         """The names of `measures`."""
         return list(self.measures)
+
+    def metric_named(self, name: object) -> str:
+        """The metric that `name` spells."""
+        try:
+            return choose(name, self.metrics, "metric")
+        except InputError as error:
+            if not any(map(is_protocol, self.functions.values())):
+                raise
+            raise InputError(f"{error} (if your protocol counts it, list it in metrics)") from None
 
     def base(self, policy: str) -> str:
         """The name of the policy that a variant is based on, or `policy` if it is no variant."""
@@ -251,7 +269,8 @@ class Scenario:
         variants = {name: {"name": name, **variant} for name, variant in self.variants.items()}
         optional = {
             "metrics": [
-                {"name": name, **described} for name, described in self.own_metrics.items()
+                *({"name": name, **described} for name, described in self.own_metrics.items()),
+                *self.listed_counts,
             ],
             "stop": self.stop and self.stop._asdict(),
             "inputs": dict(self.inputs),

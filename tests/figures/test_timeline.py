@@ -120,7 +120,8 @@ def test_many_users_get_bands_and_a_strip_of_losses():
     run = ccde.simulate("gossip", source=scattered(20), loss=0.3, access="aloha", packet_bytes=8)
     frames, ranks, _ = timeline_figure(run).axes
     by_message = run.timeline["rank"].to_numpy().reshape(-1, 20)
-    (median,) = ranks.lines
+    median, last = ranks.lines
+    assert last.get_ydata().tolist() == by_message[:, run.users.finished_s.argmax()].tolist()
     assert median.get_ydata().tolist() == np.median(by_message, axis=1).tolist()
     whole = ranks.collections[0].get_paths()[0].vertices[:, 1]
     assert set(whole) == {*by_message.min(axis=1), *by_message.max(axis=1)}

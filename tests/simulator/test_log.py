@@ -47,7 +47,7 @@ def test_rounds_and_single_messages_share_one_numbering():
     single = message(1, 4, complete=True, body=b"data and note", note=b"note")
     single.fates = {0: COLLIDED, 2: HEARD}
     log.add_receptions(log.add(single), {2: 4})
-    assert (single.body, single.note, single.fates) == (b"", b"", {})
+    assert (single.body, single.note, single.fates) == (b"", b"note", {})
     then_single = [*first_round, (2, 0, COLLIDED, 0), (2, 2, HEARD, 4)]
     assert rows(log) == then_single
 

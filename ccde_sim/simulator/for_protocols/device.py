@@ -226,6 +226,38 @@ class Device:
         """The SimPy environment, in seconds: for more processes, or to wait on several events."""
         return self._station.clock
 
+    def log(self, /, **values: Any) -> None:
+        """Add a row to `run.log`. It takes no time or energy, and no device can read it.
+
+        A run keeps its first 2,000,000 values, where 32 bytes of a text or an array count as one.
+
+        Args:
+            **values: Numbers, text, bytes, arrays, or collections of them. They are copied. A
+                device may use 100 names, but not `time_s` or `user`, which every row has.
+
+        Examples:
+            >>> import ccde_sim as ccde
+            >>> @ccde.protocol
+            ... def once(me):
+            ...     yield me.wait(1 + me.position)
+            ...     me.log(rank=me.rank)
+            ...     me.count("naps")
+            >>> run = ccde.simulate(once, source=ccde.PacketSource({"a": ["x"], "b": []}))
+            >>> run.log.to_numpy().tolist(), run.users.naps.tolist()
+            ([[1.0, 'a', 1], [2.0, 'b', 0]], [1, 1])
+        """
+        station = self._station
+        station.exchange.journal.log(station.clock.now_ns, station.position, values)
+
+    def count(self, name: str, amount: float = 1) -> None:
+        """Add to this user's entry in a column of `run.users`. In a sweep, its total is a metric.
+
+        Args:
+            name: One that no other column or metric has. A device may count 100 names.
+            amount: What to add. With 0, the column is there even if nothing more is counted.
+        """
+        self._station.exchange.journal.count(self.position, name, amount)
+
     def wait(self, seconds: float) -> simpy.Event:
         """An event after so many `seconds`. The radio listens meanwhile."""
         return self._station.wait(_to_ns(seconds))

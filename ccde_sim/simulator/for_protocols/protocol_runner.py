@@ -17,6 +17,7 @@ from ccde_sim.simulator.for_protocols.wire import Wire
 from ccde_sim.simulator.medium.access import Slotted, access_class
 from ccde_sim.simulator.medium.clock import Steps, UserProcess, last_user, raised_in_event
 from ccde_sim.simulator.medium.medium import Medium
+from ccde_sim.simulator.record.journal import Journal
 from ccde_sim.simulator.setup.ending import Ending, Outcome, is_over
 from ccde_sim.simulator.setup.exchange import Exchange
 
@@ -87,6 +88,7 @@ class ProtocolRunner:
                 _OFFSET_ROUNDS * users * exchange.slot_ns, size=users
             ).tolist()
         stations: list[Station] = []
+        self._stations = stations
         self._stations_with_shares = stations if rates else []
         medium.on_delivery = partial(deliver, stations)
         for user, own_rng in enumerate(rng.spawn(len(medium.nodes))):
@@ -95,7 +97,7 @@ class ProtocolRunner:
             if station.lacking and exchange.settings.wants[user]:
                 self._waiting.add(user)
             me = Device(station, Share(rates[user], largest) if rates else None, offsets_ns[user])
-            UserProcess(medium.clock, _started(start, me, own_rng), user)
+            UserProcess(medium.clock, _started(start, me, own_rng, exchange.journal), user)
 
     def _slot_ns(self, wire: Wire, slotted: bool) -> int:
         radio = self._exchange.radio
@@ -145,6 +147,18 @@ class ProtocolRunner:
             )
         return outcome
 
+    def abandon(self) -> None:
+        """Record how far the exchange got, after `run` has raised an error."""
+        self._exchange.end_ns = self._medium.stop()
+        self._exchange.records = [coders.record() for coders in self._coders]
+
+    def _tell_progress(self, progress: Progress) -> None:
+        if progress.is_due:
+            exchange = self._exchange
+            lacking = np.array([station.lacking for station in self._stations])
+            state = exchange.log.progress(lacking[exchange.settings.wants & ~exchange.left])
+            progress.tell(f"{self._medium.clock.now:.4g} s on the air, {state}")
+
     def _warn_of_unread_shares(self) -> None:
         """Warn if data was sent with no regard to the rates that were given."""
         read = [station.has_read_share for station in self._stations_with_shares]
@@ -159,6 +173,7 @@ class ProtocolRunner:
         medium, clock = self._medium, self._medium.clock
         until_decoded = self._options.until == "decoded"
         watchdog = _Watchdog(self._exchange, medium)
+        progress = Progress("simulating")
         patience_ns = self._exchange.patience_ns
         limited = self._options.max_time_s is not None
         deaths = 0
@@ -185,6 +200,7 @@ class ProtocolRunner:
                 if not (taken := clock.advance(limit_ns, events_left)):
                     return "max_time_s" if limited else "no-progress"
                 events_left -= taken
+            self._tell_progress(progress)
             useless = len(self._exchange.log.messages) - self._messages_at_gain
             stalled = useless > _USELESS_EACH_WHEN_STUCK * len(medium.nodes)
             if stalled and any(self._ending.needs(coders).stuck.any() for coders in self._coders):
@@ -211,10 +227,14 @@ def _is_the_protocols(error: BaseException) -> bool:
 
 
 def _started(
-    start: Callable[[Device, np.random.Generator], Steps], me: Device, rng: np.random.Generator
+    start: Callable[[Device, np.random.Generator], Steps],
+    me: Device,
+    rng: np.random.Generator,
+    journal: Journal,
 ) -> Steps:
     """The protocol, called inside its own process, so that any error names its user."""
     yield from start(me, rng)
+    journal.returned_s[me.position] = me.env.now
 
 
 class _Watchdog:
@@ -224,7 +244,6 @@ class _Watchdog:
         self._clock = medium.clock
         self._messages = exchange.log.messages
         self._allowances = 1 + len(medium.nodes) // _USERS_PER_ALLOWANCE
-        self._progress = Progress("simulating")
         self._seen_ns = self._seen_messages = 0
         self._events_at_one_time = self._events_without_message = 0
 
@@ -238,7 +257,6 @@ class _Watchdog:
         if messages > self._seen_messages:
             self._events_without_message = 0
         self._seen_ns, self._seen_messages = now_ns, messages
-        self._progress.tell(f"{self._clock.now:.4g} s on the air, {messages:,} messages")
         if self._events_at_one_time > _FROZEN_EVENTS * self._allowances:
             raise InputError("it never lets time pass; wait for more than 0 seconds in each loop")
         useless = messages - messages_at_gain

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
+from itertools import chain
 from random import Random
 from typing import Any
 
@@ -73,13 +74,26 @@ class SchemeRunner:
             node.switch_off()
         failures: list[Outcome] = []
         for number, batch in enumerate(exchange.batches):
-            coders = exchange.coders(batch)
+            self._coders = coders = exchange.coders(batch)
             if not self._stopped and (failure := self._run_batch(number, coders)):
                 failures.append(failure)
                 self._stopped = failure == "time-limit"
             if self._is_troubled():
                 self._stuck |= self._ending.needs(coders).stuck
             self._ending.close(coders)
+        self._stop()
+        return self._ending.outcome(failures[0] if failures else "gave-up")
+
+    def abandon(self) -> None:
+        """Record how far the exchange got, after `run` has raised an error."""
+        exchange = self._exchange
+        self._stop()
+        later = map(exchange.coders, exchange.batches[len(exchange.records) + 1 :])
+        exchange.records += [coders.record() for coders in chain([self._coders], later)]
+
+    def _stop(self) -> None:
+        exchange, medium = self._exchange, self._medium
+        sleepers = medium.nodes if self._options.listen == "needed" else []
         exchange.end_ns = medium.stop()
         # The run may have stopped within a round.
         self._end_repair()
@@ -88,7 +102,6 @@ class SchemeRunner:
         for node in sleepers:
             if node.battery.state == SLEEP:  # Its last pause has yet to be charged.
                 node.end_pause(exchange.end_ns)
-        return self._ending.outcome(failures[0] if failures else "gave-up")
 
     def _run_batch(self, number: int, coders: Coders) -> Outcome | None:
         """Returns the limit that ended the batch, or "gave-up", if either did."""
@@ -188,10 +201,10 @@ class SchemeRunner:
                 return "time-limit"
             if is_futile():  # Users may have died or left meanwhile.
                 return None
-            self._progress.tell(
-                f"batch {net.batch + 1} of {len(exchange.batches)}, "
-                f"{len(exchange.log.messages):,} messages"
-            )
+            if self._progress.is_due:
+                lacking = decoders.rank_deficit.sum(axis=0) / coders.cutting.split
+                state = exchange.log.progress(lacking[exchange.settings.wants & ~exchange.left])
+                self._progress.tell(f"batch {net.batch + 1} of {len(exchange.batches)}, {state}")
         return None if net.done else "gave-up"
 
     def _wait_for_links(self, net: Net, gain_ns: int) -> Steps:

@@ -1,12 +1,13 @@
 """The record of a run: every message, and what became of it at each user in range."""
 
+import math
 from array import array
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from ccde_sim.simulator.medium.message import Message
+from ccde_sim.simulator.medium.message import COLLIDED, MISSED, Message
 
 KINDS = ("plan", "data", "repair", "report", "note")
 
@@ -19,12 +20,17 @@ class Receptions(NamedTuple):
     fate: np.ndarray
     gained: np.ndarray
 
+    def collided_share(self) -> float:
+        """Of the messages that reached a user that was awake, the share that collided there."""
+        awake = int(np.count_nonzero(self.fate != MISSED))
+        return int(np.count_nonzero(self.fate == COLLIDED)) / max(1, awake)
+
 
 class Log:
     """What went on the air.
 
     Attributes:
-        messages: Those that began, in the order in which they ended, without their contents.
+        messages: Those that began, in the order in which they ended, without their data.
         sent_chunks: By user, the data in its frames. A message that was cut short counts in part.
         multiplied: By user, the bytes that its encoder and decoder have multiplied.
     """
@@ -48,7 +54,7 @@ class Log:
         for user, fate in message.fates.items():
             self._rows.fromlist([place, user, fate, gained.get(user, 0)])
         # Keeping these would keep a copy of all the traffic.
-        message.content, message.body, message.note = None, b"", b""
+        message.content, message.body = None, b""
         message.fates.clear()
 
     def add_round(
@@ -70,6 +76,13 @@ class Log:
             return self._rounds[0]
         singly = np.array(self._rows, np.int64).reshape(-1, len(Receptions._fields)).T
         return Receptions(*map(np.concatenate, zip(singly, *self._rounds)))
+
+    def progress(self, lacking: np.ndarray) -> str:
+        """A line on a run under way. `lacking` is in packets, by user that wants the file."""
+        return (
+            f"{len(self.messages):,} messages, {self.receptions().collided_share():.0%} collided, "
+            f"{np.count_nonzero(lacking):,} user(s) lack {math.ceil(lacking.sum()):,} packet(s)"
+        )
 
     def column(self, name: str) -> np.ndarray:
         """One whole-number field of every message."""

@@ -37,6 +37,7 @@ _REASONS = {
     "all-left": "every user that lacked the file left without it",
     "gave-up": "the {runner} stopped before all users had the file",
     "wrong-bytes": "some users decoded bytes that differ from the originals",
+    "error": "an error stopped the {runner}",
 }
 _NO_PROGRESS = "nobody had learned anything for a long time; set max_time_s to go on"
 _MOST_NAMED = 20
@@ -52,7 +53,7 @@ class Run:
 
     Attributes:
         outcome: omniscient, dead-link, dead-battery, round-limit, time-limit, gave-up,
-            all-left or wrong-bytes. `describe()` puts it in words.
+            all-left or wrong-bytes, and for an error's `run`, error. `describe()` puts it in words.
         omniscient: Whether every user that wants the file decoded the original bytes.
         name: That of the policy, scheme or protocol.
         protocol: The name of the protocol that the devices ran, or None under a scheme.
@@ -170,7 +171,7 @@ class Run:
 
         It is a mean over each message and each user that was awake in its range.
         """
-        return self._tally.collided_share() if self.capture else 0.0
+        return self._tally.receptions.collided_share() if self.capture else 0.0
 
     @property
     def slots(self) -> float:
@@ -274,6 +275,11 @@ class Run:
         """The few `columns` that a sweep's metrics read, which are quicker to add up."""
         return self._tally.totals
 
+    @property
+    def counts(self) -> dict[str, float]:
+        """The total over all users of each name that `me.count` was given."""
+        return {name: sum(one.tolist()) for name, one in self._exchange.journal.counts().items()}
+
     @cached_property
     def columns(self) -> dict[str, np.ndarray]:
         """The columns of `users`, for callers that want no pandas."""
@@ -300,6 +306,20 @@ class Run:
     def events(self) -> "pd.DataFrame":
         """A row for each message, by start. `bytes` has the headers of all its `frames`."""
         return tables.events(self._exchange, self._tally)
+
+    @cached_property
+    def receptions(self) -> "pd.DataFrame":
+        """A row for each `message`, which is a row of `events`, and each `user` in its range.
+
+        Its `fate` is heard, lost on the link, collided, missed by a radio that was asleep or off,
+        or discarded as meant for another user. It was `innovative` if it raised the user's rank.
+        """
+        return tables.receptions(self._exchange, self._tally)
+
+    @cached_property
+    def log(self) -> "pd.DataFrame":
+        """A row for each call of `me.log`, with its `user` and the run's own `time_s`."""
+        return tables.log(self._exchange)
 
     @cached_property
     def frames(self) -> "pd.DataFrame":
@@ -356,10 +376,12 @@ class Run:
         }
 
     def save(self, folder: str | Path) -> Path:
-        """Write users.csv and events.csv, and code.json if the run had a planned code."""
+        """Write users.csv and events.csv, and any log.csv and planned code.json."""
         folder = make_folder(folder)
         write_csv(folder / "users.csv", self.users)
-        write_csv(folder / "events.csv", self.events)
+        write_csv(folder / "events.csv", tables.for_csv(self.events))
+        if len(self.log):
+            write_csv(folder / "log.csv", tables.for_csv(self.log))
         if self.code:
             save_code(self.code, folder / "code.json")
         return folder

@@ -4,13 +4,24 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ccde_sim.simulator.medium.message import COLLIDED, HEARD, LOST
+from ccde_sim.core import limits
+from ccde_sim.core.errors import warn
+from ccde_sim.simulator.medium.message import COLLIDED, DISCARDED, HEARD, LOST, MISSED
 from ccde_sim.simulator.medium.radio import SLEEP, TRANSMIT
+from ccde_sim.simulator.record.journal import LOG_COLUMNS
 from ccde_sim.simulator.record.tally import Tally
 from ccde_sim.simulator.setup.exchange import Exchange
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_FATES = {
+    HEARD: "heard",
+    DISCARDED: "discarded",
+    LOST: "lost",
+    COLLIDED: "collided",
+    MISSED: "missed",
+}
 
 
 def _in_order_of_start(tally: Tally) -> np.ndarray:
@@ -55,11 +66,55 @@ def events(exchange: Exchange, tally: Tally) -> "pd.DataFrame":
             "seed": pd.array([message.seed for message in messages], "Int64"),
             "collided_at": names_where(fate == COLLIDED),
             "control_bytes": tally.of_messages("control_bytes"),
+            "note": pd.Series([message.note for message in messages], dtype=object),
         }
     )
     table = table.take(_in_order_of_start(tally)).reset_index(drop=True)
     table.insert(0, "frame", np.arange(len(table)))
     return table
+
+
+def receptions(exchange: Exchange, tally: Tally) -> "pd.DataFrame":
+    """See `Run.receptions`."""
+    import pandas as pd
+
+    place, user, fate, gained = tally.receptions
+    message = _in_order_of_start(tally).argsort()[place]
+    order = np.lexsort((user, message))
+    fate_names = np.array([_FATES[number] for number in range(len(_FATES))], object)
+    return pd.DataFrame(
+        {
+            "message": message[order],
+            "user": np.array(exchange.source.users, object)[user[order]],
+            "fate": fate_names[fate[order]],
+            "innovative": gained[order] > 0,
+        }
+    )
+
+
+def log(exchange: Exchange) -> "pd.DataFrame":
+    """See `Run.log`."""
+    import pandas as pd
+
+    journal, users = exchange.journal, exchange.source.users
+    if journal.dropped:
+        warn(
+            f"the log is full at {limits.LOG_VALUES:,} values, and lacks its last "
+            f"{journal.dropped:,} row(s); log less often, or use me.count"
+        )
+    rows = [{"time_s": ns / 1e9, "user": users[user], **row} for ns, user, row in journal.rows]
+    return pd.DataFrame(rows, columns=None if rows else LOG_COLUMNS)
+
+
+def for_csv(table: "pd.DataFrame") -> "pd.DataFrame":
+    """The table with bytes in hexadecimal, and arrays as lists, which print in full."""
+
+    def cell(value: object) -> object:
+        if isinstance(value, bytes):
+            return f"0x{value.hex()}" if value else ""
+        return str(value.tolist()) if isinstance(value, np.ndarray) else value
+
+    return table.astype(object).map(cell)
 
 
 def frames(exchange: Exchange, tally: Tally, by_protocol: bool) -> "pd.DataFrame":

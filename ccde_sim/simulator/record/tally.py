@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ccde_sim.simulator.medium.battery import OFF
-from ccde_sim.simulator.medium.message import COLLIDED, HEARD, MISSED
+from ccde_sim.simulator.medium.message import COLLIDED, HEARD
 from ccde_sim.simulator.medium.radio import RECEIVE, SLEEP, TRANSMIT, WAIT, WAKE
 from ccde_sim.simulator.record.log import KINDS, Receptions
 from ccde_sim.simulator.setup.exchange import Exchange
@@ -67,12 +67,6 @@ class Tally:
             deficits += record.rank_deficit.sum(axis=0) * (split // record.cutting.split)
         return deficits
 
-    def collided_share(self) -> float:
-        """Of the messages that reached a user that was awake, the share that collided there."""
-        fates = self.receptions.fate
-        awake = int(np.count_nonzero(fates != MISSED))
-        return int(np.count_nonzero(fates == COLLIDED)) / max(1, awake)
-
     @cached_property
     def totals(self) -> dict[str, np.ndarray]:
         """See `Run.totals`."""
@@ -127,6 +121,9 @@ class Tally:
                 self.of_messages("sender"), self.of_messages("control_bytes")
             ),
             "control_frames_sent": self._frames_sent("report", "note"),
+            "finished_s": self._finished_s(),
+            "returned_s": exchange.journal.returned_s.copy(),
+            **exchange.journal.counts(),
         }
 
     @cached_property
@@ -158,11 +155,10 @@ class Tally:
         return np.maximum(0, sent - self._exchange.settings.caps)
 
     @cached_property
-    def _decoded_at(self) -> np.ndarray:
+    def _decoded_by_any_at(self) -> np.ndarray:
         """By user and packet: the message that decoded it, counted from 1.
 
-        It is 0 for a packet held from the start, and -1 for one never decoded. Helpers wait for
-        nothing, so theirs are all 0.
+        It is 0 for a packet held from the start, and -1 for one never decoded.
         """
         parts = []
         for record in self._exchange.records:
@@ -172,7 +168,18 @@ class Tally:
                 continue
             status = record.status.reshape(generations, users, -1, record.batch.split)
             parts.append(np.where(status.min(axis=(0, 3)) < 0, -1, status.max(axis=(0, 3))))
-        return np.concatenate(parts, axis=1) * self._wants[:, None]
+        return np.concatenate(parts, axis=1)
+
+    @cached_property
+    def _decoded_at(self) -> np.ndarray:
+        """The same, but helpers wait for nothing, so theirs are all 0."""
+        return self._decoded_by_any_at * self._wants[:, None]
+
+    def _finished_s(self) -> np.ndarray:
+        """By user: when it had the whole file, or NaN."""
+        ends_s = np.append(0, self.of_messages("end_ns")) / 1e9
+        last = self._decoded_by_any_at.max(axis=1, initial=0)
+        return np.where(self.rank_deficit == 0, ends_s[last], np.nan)
 
     def last_decoded_ns(self) -> int:
         """When the last of the users that completed the file did so. Helpers do not count."""

@@ -15,7 +15,7 @@ from ccde_sim.simulator.setup.exchange import Exchange
 
 Outcome: TypeAlias = Literal[
     "omniscient", "dead-link", "dead-battery", "round-limit", "time-limit", "all-left", "gave-up",
-    "wrong-bytes",
+    "wrong-bytes", "error",
 ]  # fmt: skip
 
 

@@ -14,6 +14,7 @@ from ccde_sim.core.exact import to_ns
 from ccde_sim.links.channel import Channel
 from ccde_sim.simulator.medium.battery import Battery
 from ccde_sim.simulator.medium.message import Message
+from ccde_sim.simulator.record.journal import Journal
 from ccde_sim.simulator.record.log import Log
 from ccde_sim.simulator.setup.options import Capture
 from ccde_sim.simulator.setup.settings import Settings
@@ -61,6 +62,7 @@ class Exchange:
         timing = self.radio.timing(settings.options.packet_bytes)
         self.message_ns = self.slot_ns = timing.gap_ns + timing.air_ns
         self.log = Log(len(settings.radios))
+        self.journal = Journal(len(settings.radios))
         self.batteries = list(map(Battery, settings.radios, settings.charges.tolist()))
         shared = settings.options.duty_cycle
         self.duty_cycles: list[Any] = [shared or radio.duty_cycle for radio in settings.radios]
