@@ -182,3 +182,20 @@ def test_the_search_for_cuts_shows_progress(monkeypatch):
     monkeypatch.setattr(progress.Progress, "tell", lambda _, state: states.append(state))
     ccde.NetworkRegion(ccde.LinearSource({"a": [[1]], "b": [[0]], "c": [[0]]}), LINE)
     assert any("user 2 of 3" in state for state in states)
+
+
+@pytest.mark.parametrize("policy", [ccde.lex_optimal, ccde.greedy, ccde.min_cost])
+def test_the_huge_rates_of_a_weak_bridge_hide_no_other_cut(policy):
+    rng, users, half = np.random.default_rng(2), 14, 7
+    loss = rng.uniform(0, 0.9, (users, users))
+    loss[:half, half:] = loss[half:, :half] = 1
+    loss[0, half] = loss[half + 1, 1] = 1 - 1e-8
+    held = np.arange(users)[:, None] == rng.integers(users, size=40)
+    region = ccde.NetworkRegion(ccde.PacketSource.from_matrix(held), loss)
+    region = region.with_sum_rate(1.02 * region.min_sum_rate)
+    rates = policy(region).rates
+
+    cuts = (np.arange(1, 2**users - 1)[:, None] >> np.arange(users) & 1) > 0
+    heard = (~cuts * -np.expm1(cuts @ np.log(loss).T)) @ rates
+    assert (heard >= (~(cuts @ held)).sum(axis=1) - region.tolerance).all()
+    assert region.contains(rates)

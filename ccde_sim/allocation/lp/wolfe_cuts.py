@@ -34,13 +34,15 @@ class WolfeCuts(Cuts):
     def violated(self, rates: np.ndarray, progress: Progress) -> np.ndarray:
         active = rates > 0
         loss_into = self._loss.T[:, active]
-        sending, total = rates[active], rates.sum()
+        senders, sending, total = np.flatnonzero(active), rates[active], rates.sum()
 
         def surplus(order: np.ndarray) -> np.ndarray:
             progress.tell(state)
-            # A user never loses its own frames, so the members' rates are taken off again.
-            unheard = loss_into[order].cumprod(axis=0) @ sending
-            return total - unheard - rates[order].cumsum() - self._lacking_along(order)
+            outside = np.logical_and.accumulate(order[:, None] != senders)
+            heard = (1 - loss_into[order].cumprod(axis=0)) * sending * outside
+            # One file from a sender meets any cut. Counting more would let the huge rates of
+            # weak links drown the others in rounding. The surplus stays submodular.
+            return np.minimum(heard, self.scale).sum(axis=1) - self._lacking_along(order)
 
         found, unsearched = np.zeros((self.users, self.users), bool), np.ones(self.users, bool)
         for user in np.flatnonzero(self._wants).tolist():
