@@ -4,9 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ccde_sim.allocation.lp.separation import cuts_of
-from ccde_sim.allocation.network_region import Region
-from ccde_sim.allocation.reach import require_reach
+from ccde_sim.allocation.network_region import NetworkRegion, Region
 from ccde_sim.allocation.region import RateRegion
 from ccde_sim.core.errors import UnreachableError
 from ccde_sim.links.links import Links
@@ -32,7 +30,8 @@ def least_traffic(
         if (least := _on_equal_links(region, float(common))) is not None:
             return least
     try:
-        return _by_linear_program(source, loss, wants)
+        links = Links(loss, values="loss", both_ways=False)
+        return float(NetworkRegion(source, links, helpers).min_sum_rate)
     except UnreachableError:
         return np.nan
 
@@ -57,13 +56,3 @@ def _on_equal_links(region: RateRegion, loss: float) -> float | None:
     if region.shortfall([allowance * scale for allowance in allowances]):
         return None
     return float(needed) / (1 - loss)
-
-
-def _by_linear_program(source: Source, loss: np.ndarray, wants: np.ndarray) -> float:
-    from ccde_sim.allocation.lp.program import Program
-
-    links = Links(loss, values="loss", both_ways=False)
-    require_reach(source, links, wants, np.ones(len(wants), bool))
-    cuts = cuts_of(source, links.loss, wants)
-    minimum = Program(cuts, cuts.first(), np.full(len(wants), np.inf)).least_total()
-    return cuts.tidy(minimum.rates.sum())
