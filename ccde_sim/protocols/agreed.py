@@ -94,7 +94,7 @@ def agreed(me: Device, rng: np.random.Generator, pace: float = 1) -> Generator[A
         for batch, turns in enumerate(plan):
             for turn in turns:
                 yield from _take_turn(me, floor, batch, turn)
-        if len(plan) < len(me.batches):
+        if len(plan) < len(me.batches):  # The next batch has no plan.
             raise _PlanFailedError
         # The plan is done. Whoever speaks now has missed some of it.
         unread = yield me.receive()

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 # Each byte has seven bits of a number, lowest first. Its top bit says that more follow.
 _MORE = 128
-# All who hear a note read the same bytes, so a protocol keeps what so many recent notes mean.
+# All who hear a note read the same bytes, so protocols cache this many parsed notes.
 NOTES_KEPT = 16
 
 

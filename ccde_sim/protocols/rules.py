@@ -6,9 +6,9 @@ from ccde_sim.simulator.for_protocols.device import Device
 
 
 def lasting_links(me: Device) -> dict[int, float] | None:
-    """The measured delivery to each neighbour.
+    """The measured delivery to each neighbour, or None if links are unmeasured or change.
 
-    None if links change, too: one that was absent then may be the only one.
+    If they change, a link that was absent when they were measured may be the only one.
     """
     delivery = None if me.links_change else me.delivery
     if delivery is None:

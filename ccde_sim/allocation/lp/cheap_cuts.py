@@ -17,7 +17,7 @@ _CUTS_A_CALL = 64
 
 
 def first(holders: np.ndarray, wants: np.ndarray) -> np.ndarray:
-    """Each single user, and each packet's non-holders. Of very many packets, the rarest."""
+    """Each single user, and the non-holders of the rarest packets, up to as many as users."""
     users = len(wants)
     rarest = holders[holders.sum(axis=1).argsort(kind="stable")[:users]]
     sets = np.concatenate([np.eye(users, dtype=bool), ~rarest])
@@ -39,7 +39,10 @@ def near(graph: Graph, rates: np.ndarray, wants: np.ndarray, cuts: np.ndarray) -
 
 @step
 def _gain(graph: Graph, user: int, inside: bool, own: float, unheard: np.ndarray) -> float:
-    """How much a cut's value falls if `user` changes sides. The cut hears `own` from it outside."""
+    """How much a cut's value falls if `user` changes sides. If it rises, a number up to 0.
+
+    `own` is what the cut hears from `user` while that is outside.
+    """
     links = range(graph.first[user], graph.first[user + 1])
     if inside:
         gain = -own

@@ -92,12 +92,14 @@ class ListedCuts(Cuts):
         super().__init__(source, loss, wants)
         bits, sets = 1 << np.arange(self.users), np.arange(2**self.users)
         self._members = (sets[:, None] & bits) > 0
+        # A set's number has a bit for each member. For each set, the loop finds the share of each
+        # user's frames that no member hears, and how many packets are held only within it.
         unheard = np.ones((1, self.users))
         only_within = np.bincount(bits @ source.matrix, minlength=len(sets))
         for user, bit in enumerate(bits):
             unheard = np.concatenate([unheard, unheard * loss[:, user]])
-            without, within = only_within.reshape(-1, 2, bit).swapaxes(0, 1)
-            within += without
+            without_user, with_user = only_within.reshape(-1, 2, bit).swapaxes(0, 1)
+            with_user += without_user  # These are views, so this sums over subsets in place.
         self._heard = np.where(self._members, 0, 1 - unheard)
         # A set lacks the packets that only its complement holds, if it wants the file at all.
         wants_file = (sets & bits[wants].sum()) > 0

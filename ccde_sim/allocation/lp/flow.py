@@ -34,6 +34,10 @@ _LEAST_EPSILON = 1e-14
 _SINKS_A_CALL = 32
 # The counters of a search: the length of its queue, and how often it has pushed flow.
 _QUEUED, _PUSHES = range(2)
+# In ordering the sinks, this is added to both factors, so that neither decides alone by being 0.
+_TIE_BREAK = 1e-9
+# There, rates count as at most this many files, so that their sums stay finite.
+_LARGEST_RATE = 1e9
 
 
 class _Flow(NamedTuple):
@@ -65,13 +69,13 @@ def best_fed_first(loss: np.ndarray, rates: np.ndarray, held: np.ndarray) -> np.
 
     That keeps paths short. Large senders are preferred, because merging them feeds the most.
     """
-    fed, weights = held + 1e-9, rates + 1e-9
+    fed, weights = held + _TIE_BREAK, rates + _TIE_BREAK
     order = np.empty(len(rates), np.int64)
     for place in range(len(order)):
         order[place] = user = (fed * weights).argmax()
         fed[user] = -np.inf
         if rates[user]:
-            fed += min(rates[user], 1e9) * (1 - loss[user])
+            fed += min(rates[user], _LARGEST_RATE) * (1 - loss[user])
     return order
 
 
@@ -276,7 +280,7 @@ def _falls_short(graph: Graph, flow: _Flow, search: _Search, sink: int, noise: f
             from_source += capacity
         if sender < len(graph.first) - 1:
             from_users, count = from_users + capacity, count + 1
-    if from_source >= 1 - noise:
+    if from_source >= 1 - noise:  # The source feeds it directly, so no flow need move.
         return False
     epsilon = _SHRINK * from_users / count if count else np.inf
     while flow.excess[sink] < 1 - noise:
@@ -302,6 +306,7 @@ def _serve(
         if _falls_short(graph, flow, search, sink, noise):
             for place in range(search.counters[_QUEUED]):
                 cuts[index, search.queue[place]] = True
+        # As part of the source it needs no flow, so its senders get theirs back.
         flow.excess[sink] = np.inf
         for link in range(graph.first[sink], graph.first[sink + 1]):
             if flow.amount[link] > 0:

@@ -134,6 +134,7 @@ class Model:
         return bool(status == highspy.HighsModelStatus.kOptimal)
 
     def _retry(self) -> bool:
+        """Try each of `_RETRIES`, and say whether one found an optimum."""
         for margin, scaling in _RETRIES:
             self._send_bounds(margin)
             self._highs.clearSolver()
@@ -163,13 +164,14 @@ class Model:
         """
         highs, columns, priced = self._highs, self.columns, solution.priced
         _, basic = highs.getBasicVariables()
-        basic = np.where(basic >= 0, basic, columns - 1 - basic)
+        basic = np.where(basic >= 0, basic, columns - 1 - basic)  # HiGHS calls row i −1 − i.
         moving = ~priced & ~self.fixed
         moving[basic] = False
         if constant is not None:
             moving[constant] = False
         if moving.any():
             moves = moving * np.random.default_rng(0).uniform(1, 2, len(moving))
+            # The basic variables must make up for what the moves change in each row.
             change = moves[columns:]
             if len(moved := np.flatnonzero(moving[:columns]).astype(np.int32)):
                 _, starts, rows, values = highs.getColsEntries(len(moved), moved)
@@ -178,6 +180,8 @@ class Model:
             status, followed = highs.getBasisSolve(change)
             moving[basic] = np.abs(followed) > _LEAST_MOVE if status == _OK else True
             moving &= ~self.fixed
+        # Fixing the priced rows is enough for the other rows. Columns are fixed wherever they can
+        # be, since that spares solves.
         held = priced.copy()
         held[:columns] = ~moving[:columns]
         self.fix(np.flatnonzero(held | self.fixed), solution)

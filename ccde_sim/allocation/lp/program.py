@@ -61,13 +61,15 @@ class Program:
         self.heard, self.needs = np.zeros((self.users, 0)), np.zeros(0)
         self._known, self._keys = known[:0], set[bytes]()
         self._rows = np.zeros(0, int)
+        # The last rates to pass a full search. Any that are no lower need none.
         self._proven = np.full(self.users, np.inf)
         self._cheap_rounds = 0
         self._progress = progress = Progress("solving the network")
-        keys = self._keys
+        keys = self._keys  # Through `self`, the model would be in a cycle and be freed late.
         self.model = Model(self.users + 2, lambda: progress.tell(f"{len(keys):,} cuts"))
-        self.model.high[: self.height] = *self.caps, np.inf
-        self.model.low[self.total] = -np.inf
+        self.model.high[: self.users] = self.caps
+        self.model.low[self.total], self.model.high[self.total] = -np.inf, np.inf
+        # The first row defines the total: Σ rates − total = 0.
         self.model.add_rows(np.append(np.ones(self.users), -1)[None], np.zeros(1), np.zeros(1))
         self._add(known)
 
@@ -87,7 +89,7 @@ class Program:
         return program
 
     def _add(self, cuts: np.ndarray) -> bool:
-        """Add a row for each cut that has none, and say whether there was such a cut."""
+        """Add a row for each new cut that lacks something, and say whether any cut was new."""
         new = {key: cut for cut in cuts if (key := cut.tobytes()) not in self._keys}
         if not new:
             return False
@@ -115,7 +117,8 @@ class Program:
     def separate(self, rates: np.ndarray, binding: np.ndarray, prove: bool = True) -> bool:
         """Add cuts that the rates violate, cheap ones first, and say whether there were any.
 
-        If there were none, the rates are achievable, unless `prove` is off.
+        Cheap ones are sought near the known cuts at the places `binding`. If there were none at
+        all, the rates are achievable, unless `prove` is off, which skips the full search.
         """
         if (rates >= self._proven - _SAME_RATE).all():
             return False

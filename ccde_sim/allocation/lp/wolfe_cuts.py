@@ -4,6 +4,7 @@ What a cut hears, less what it lacks, is submodular, so Wolfe's method finds the
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -36,7 +37,7 @@ class WolfeCuts(Cuts):
         loss_into = self._loss.T[:, active]
         sending, total = rates[active], rates.sum()
 
-        def surplus(order: np.ndarray) -> np.ndarray:
+        def surplus(state: str, order: np.ndarray) -> np.ndarray:
             progress.tell(state)
             # A user never loses its own frames, so the members' rates are taken off again.
             unheard = loss_into[order].cumprod(axis=0) @ sending
@@ -49,7 +50,8 @@ class WolfeCuts(Cuts):
             unsearched[user] = False
             others = np.flatnonzero(unsearched)
             nearest_first = others[self._loss[others, user].argsort(kind="stable")]
-            found[user, _worst_cut(user, nearest_first, surplus, self.scale, self.noise)] = True
+            chain = partial(surplus, state)
+            found[user, _worst_cut(user, nearest_first, chain, self.scale, self.noise)] = True
         return found[found.any(axis=1)]
 
 
