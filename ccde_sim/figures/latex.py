@@ -34,8 +34,9 @@ _PAGE = 510
 # Capitals and these characters are wider than a letter, by this share of it.
 _WIDE_CHARACTERS = "mw%±≥≤&"
 _WIDE_EXTRA = 0.6
-# Digits are as wide as a letter, and these characters about half as wide.
-_NARROW_CHARACTERS = " .,()[]"
+# Digits are as wide as a letter. These characters are two thirds as wide, or half.
+_NARROW_CHARACTERS = "()[]fijlrt"
+_HALF_CHARACTERS = " .,"
 # The lines that a page holds beside a caption and notes, and those that a heading takes.
 _PAGE_LINES = 62
 _HEAD_LINES = 5
@@ -205,7 +206,8 @@ def _plain(column: Column) -> list[str]:
 def _points(text: str) -> float:
     wide = sum(char.isupper() or char in _WIDE_CHARACTERS for char in text)
     narrow = sum(char in _NARROW_CHARACTERS for char in text)
-    return _LETTER * (len(text) + _WIDE_EXTRA * wide - narrow / 3)
+    half = sum(char in _HALF_CHARACTERS for char in text)
+    return _LETTER * (len(text) + _WIDE_EXTRA * wide - narrow / 3 - half / 2)
 
 
 def _width(table: Table) -> float:

@@ -89,6 +89,8 @@ def _assert_same_curves(panel, ax):
     bars = np.array([(x, low, high) for (x, low), (_, high) in segments if low != high])
     if ax.get_yscale() == "log" and len(bars):
         bars[bars[:, 1] <= 1e-12, 1] = ax.get_ylim()[0]
-    assert np.array(ends) == pytest.approx(bars, abs=1e-5 * np.abs(ax.get_ylim()).max())
+    # The file has eight digits, and x may be far larger than y.
+    slack = 1e-5 * np.abs(ax.get_ylim()).max()
+    assert np.array(ends) == pytest.approx(bars, rel=1e-7, abs=slack)
     level = [points for options, points in plots(panel) if "mark=|" in options]
     assert np.array(level) == pytest.approx(np.array([s for s in segments if s[0, 0] != s[1, 0]]))
