@@ -185,8 +185,9 @@ def _positions(
         step: joined(list(map(names.value, keys, step)), ", ") for step in dict.fromkeys(steps)
     }
     places = {step: float(place) for place, step in enumerate(categories)}
-    others = [label[0].lower() + label[1:] for label in map(key_label, keys[1:])]
-    return [places[step] for step in steps], ", ".join([key_label(key), *others]), categories
+    first, *labels = map(key_label, keys, steps[-1])
+    others = [label[0].lower() + label[1:] for label in labels]
+    return [places[step] for step in steps], ", ".join([first, *others]), categories
 
 
 def _groups(rows: pd.DataFrame, keys: list[str]) -> list[tuple[dict[str, Any], pd.DataFrame]]:
