@@ -246,8 +246,8 @@ def test_the_report_holds_the_tables(failing, monkeypatch):
 
 def test_a_table_is_as_wide_as_the_widest_text_of_each_column():
     table = Table({"Load": ["1 ± 2", "3"], "Total energy": ["1", "2"]}, [], {}, [])
-    # "1 ± 2" has one wide and two narrow characters. The second header breaks before "energy".
-    assert _width(table) == pytest.approx(4.1 * (5.6 - 2 / 3 + 6) + 2 * 7)
+    # "1 ± 2" has a wide sign and two spaces. The second header breaks before "energy", with its r.
+    assert _width(table) == pytest.approx(4.1 * (5.6 - 2 / 2 + 6 - 1 / 3) + 2 * 7)
 
 
 def test_the_report_names_input_files_without_their_content(tmp_path, monkeypatch):
