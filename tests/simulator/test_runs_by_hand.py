@@ -104,7 +104,9 @@ def test_a_user_sleeps_if_it_can_wake_in_time_and_for_less_than_idling(
     run = play(plain(1, 2), listen="needed", radio=sleeper, battery_j=1000)
     check_user(run, "c", sleep_s=sleep_s, energy_j=energy_j)
     check(
-        run.users.assign(total=run.users.filter(regex="(?<!delay|ished|urned)_s$").sum(axis=1)),
+        run.users.assign(
+            total=run.users.filter(regex="^(transmit|receive|idle|sleep|off)_s$").sum(axis=1)
+        ),
         total=[3] * 3,
     )
 
