@@ -103,6 +103,8 @@ def test_commands_fit_and_lose_nothing(command, columns, monkeypatch, line, widt
     status, whole, _ = command(line)
     columns(width)
     fitted = command(line)[1]
+    # A path and a command stay whole, so that they can be copied.
     rows = [row for row in fitted.splitlines() if "report.html" not in row]
+    rows = [row for row in rows if "ccde robustness" not in row]
     assert not status and max(map(cell_len, rows)) <= width
     assert set(Counter(whole) - Counter(fitted)) <= set(" -\n")

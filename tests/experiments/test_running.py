@@ -107,16 +107,15 @@ def test_a_dask_client_gets_at_least_32_tasks(threads, expected):
 
 def test_how_many_workers_a_sweep_asks_for(tmp_path, monkeypatch):
     asked = []
-    monkeypatch.setattr("ccde_sim.study.local_cores", lambda: 7)
+    monkeypatch.setattr("ccde_sim.experiments.compute.local_cores", lambda: 7)
     monkeypatch.setattr(workers, "local_cores", lambda: 7)
     monkeypatch.setattr(runner.Runner, "run_locally", lambda _, count, __: asked.append(count))
     monkeypatch.setattr(
         runner.Runner, "run_on", lambda _, __, in_flight, look=None: asked.append(in_flight)
     )
-    monkeypatch.setattr("ccde_sim.study._opened", lambda folder, report: None)
     for executor in (None, Immediate()):
         for count in (None, 3, "all"):
-            ccde.sweep(TINY, tmp_path, workers=count, executor=executor)
+            ccde.sweep(TINY, tmp_path, workers=count, executor=executor, report=False)
     assert asked == [1, 3, 7, 14, 6, 14]
     with pytest.raises(ccde.InputError, match="not both"):
         ccde.sweep(TINY, tmp_path, executor=Immediate(), scheduler="unused")

@@ -24,7 +24,12 @@ def rows(metric, mean, low, high, bound="", sampled=0, **columns):
         (("sent_rate", 1234.4, 1000, 1468), "Traffic (packets)", "1234 ± 234"),
         (("sent_rate", 5, 3.5, 6.5, "≥"), "Traffic (packets)", "≥ 5.0 ± 1.5"),
         (("sent_rate", 2 / 3, np.nan, np.nan), "Traffic (packets)", "0.6667"),
-        (("sent_rate", 100, 100 - 2e-6, 100 + 2e-6), "Traffic (packets)", "100"),
+        (("sum_rate", 100, 100 - 2e-6, 100 + 2e-6), "Sum-rate (packets)", "100"),
+        (
+            ("sent_rate", 100, 100 - 2e-6, 100 + 2e-6),
+            "Traffic (packets)",
+            "100.0000000 ± 0.0000020",
+        ),
         (("sent_rate", 100, 100 - 2e-5, 100 + 2e-5), "Traffic (packets)", "100.000000 ± 0.000020"),
         (("sent_rate", -1e-17, -2e-17, 0), "Traffic (packets)", "0"),
         (("sent_rate", np.nan, np.nan, np.nan), "Traffic (packets)", "n/a"),
