@@ -1,9 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check
-# The studies behind docs/findings.md.
-FINDINGS := delay file-size firmware lifetime link-knowledge local-knowledge loss network-lifetime \
-  on-devices one-holder pace price-of-fairness conventions
 
 .PHONY: demo test lint docs bench validate validate-neon results lowest
 
@@ -38,16 +35,7 @@ validate-neon: .venv/with-test
 # In a new folder, because a sweep would reuse stored rows.
 results: .venv/with-test
 	rm -rf build/results
-	set -e; for name in $(FINDINGS); do \
-	  $(BIN)/ccde sweep $$name --out build/results/$$name; \
-	  cp build/results/$$name/summary.csv results/reference/$$name.csv; \
-	  cp build/results/$$name/figures/main.png results/reference/$$name.png; \
-	done
-	rm results/reference/conventions.png
-	set -e; for check in $(basename $(wildcard results/reference/checks/*.toml)); do \
-	  $(BIN)/ccde sweep $$check.toml --out build/$$check; \
-	  cp build/$$check/summary.csv $$check.csv; \
-	done
+	$(BIN)/python results/reference/remake.py build/results
 	$(BIN)/ccde solve field --above-minimum 10% --policy greedy,lex-optimal \
 	  --plot results/reference/network.png
 
