@@ -324,10 +324,11 @@ def _require_square(body: list[Row], width: int, name_columns: int) -> None:
     # The last row ends on the diagonal, which may be blank.
     too_short = any(length < count for length in lengths[:-1]) or lengths[-1] < count - 1
     if width - name_columns > count or too_short:
+        usual = sorted(lengths)[count // 2]
+        odd = next((row for row, length in zip(body, lengths) if length != usual), body[0])
         raise InputError(
-            f"expected a square table, got {count} rows (senders) of "
-            f"{shown(sorted(set(lengths)))} losses; write 1 where there is no link. An edge list "
-            "needs the header from, to, loss, and positions need node, x, y"
+            f"row {odd.number}: expected a square table, got {count} rows (senders) of "
+            f"{shown(sorted(set(lengths)))} losses; write 1 where there is no link"
         )
 
 

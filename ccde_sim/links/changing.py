@@ -1,9 +1,10 @@
 """Links that change with time, and those that a user's function gives."""
 
+import math
 import pickle
 from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -79,6 +80,10 @@ class ChangingLinks(Links):
         """The loss that each link is expected to come down to, or 1 if nothing is expected."""
         return np.ones_like(self.loss) if self.best is None else self._in_order(self.best)
 
+    def next_chance_s(self, time_s: float) -> float:
+        """When a new link may next appear. It is infinity if no such time is known."""
+        return math.inf
+
     def _in_order(self, loss: np.ndarray) -> np.ndarray:
         if self.reordered is None:
             return loss
@@ -110,6 +115,47 @@ class ChangingLinks(Links):
         return f"{super().__repr__().removesuffix('>')}, changing>"
 
 
+class Trace(Protocol):
+    """The course of a file of movement or contacts, which lasts `span_s` and is not repeated."""
+
+    span_s: float
+
+    def __call__(self, time_s: float) -> np.ndarray: ...
+
+    def next_chance_s(self, time_s: float) -> float:
+        """When a new link may next appear, or infinity."""
+
+    def describe(self, users: Sequence[str]) -> str:
+        """An example of what was read, in words."""
+
+    def document(self) -> dict[str, Any]:
+        """The arguments that make it again, as JSON."""
+
+
+class TracedLinks(ChangingLinks):
+    """Links that follow a file of movement or contacts."""
+
+    def __init__(
+        self, mean: Parsed, trace: Trace, any_may_meet: bool, margin_course: Course | None = None
+    ) -> None:
+        super().__init__(mean, trace, any_may_meet, margin_course=margin_course)
+        self.trace = trace
+
+    def next_chance_s(self, time_s: float) -> float:
+        """When a new link may next appear, or infinity."""
+        return self.trace.next_chance_s(time_s)
+
+    def describe(self) -> str:
+        """How the file was read, with an example."""
+        users = self.users
+        if self.reordered is not None:
+            users = tuple(users[place] for place in np.argsort(self.reordered))
+        return (
+            f"as {self.read_as} of {len(users)} users over {self.trace.span_s:g} s: "
+            + self.trace.describe(users)
+        )
+
+
 def _to_seconds(time_s: NumberLike) -> float:
     if isinstance(time_s, float) and 0 <= time_s < np.inf:
         return time_s
@@ -139,13 +185,38 @@ def links_of_function(function: Callable[[float], Any], users: Sequence[str]) ->
     times_s = sample_times(_SAMPLED_S, _SAMPLES)
     mean = sampled_mean(course, times_s)
     best = reduce(np.minimum, map(course, times_s))
+    parsed = Parsed(mean, tuple(users), "a function")
+    if course.fading_db is None:
+        course.takes_margins = False
+        return ChangingLinks(parsed, course, any_may_meet=True, best=best)
+    parsed = parsed._replace(
+        margin_db=_mean_where_known(course.margin_at, times_s), fading_db=course.fading_db
+    )
     return ChangingLinks(
-        Parsed(mean, tuple(users), "a function"), course, any_may_meet=True, best=best
+        parsed, course, any_may_meet=True, best=best, margin_course=course.margin_at
     )
 
 
+def _mean_where_known(margins: Course, times_s: Sequence[float]) -> np.ndarray:
+    total = count = np.zeros(1)
+    for margin_db in map(margins, times_s):
+        known = margin_db > -np.inf
+        total, count = total + np.where(known, margin_db, 0), count + known
+    return np.where(count > 0, total / np.maximum(count, 1), -np.inf)
+
+
 class _CheckedFunction:
-    """A user's function, whose every answer is checked."""
+    """A user's function, whose every answer is checked.
+
+    Attributes:
+        fading_db: That of the answers with margins, or None if none has had any.
+        takes_margins: False once the links have been made without margins.
+    """
+
+    fading_db: float | None = None
+    takes_margins = True
+    _time_s = math.nan
+    _margin_db = np.empty(0)
 
     def __init__(self, function: Callable[[float], Any], users: tuple[str, ...]) -> None:
         self._function: Callable[[float], Any] | None = function
@@ -164,11 +235,38 @@ class _CheckedFunction:
             ) from error
         try:
             loss = self._checked(given)
+            margin_db = self._checked_margins(given)
         except InputError as error:
             raise LinksError(f"links({time_s:.6g}): {error}") from None
         if not np.array_equal(loss, self._last):
             self._last = read_only(loss)
+        if self.takes_margins and not np.array_equal(margin_db, self._margin_db):
+            self._margin_db = read_only(margin_db)
+        self._time_s = time_s
         return self._last
+
+    def margin_at(self, time_s: float) -> np.ndarray:
+        """The margins at a time. They are -inf, which is unknown, if the answer has none."""
+        if time_s != self._time_s:
+            self(time_s)
+        return self._margin_db
+
+    def _checked_margins(self, given: Any) -> np.ndarray:
+        margin_db = given.among(self._users).margin_db if isinstance(given, Links) else None
+        if margin_db is None:
+            return np.broadcast_to(-np.inf, (len(self._users),) * 2)
+        if not self.takes_margins:
+            raise InputError(
+                f"these links have margins, but those of the first {_SAMPLED_S} s have none; "
+                "give margin_db from time 0 on"
+            )
+        if self.fading_db not in (None, given.fading_db):
+            raise InputError(
+                f"fading_db is {given.fading_db:g}, but {self.fading_db:g} at other times; "
+                "keep it the same"
+            )
+        self.fading_db = given.fading_db
+        return margin_db
 
     def _checked(self, given: Any) -> np.ndarray:
         users = self._users

@@ -1,4 +1,4 @@
-"""Links from files: a table, an edge list, a graph, positions, or a k7 trace."""
+"""Links from files: a table, an edge list, a graph, positions, or a trace."""
 
 import re
 import unicodedata
@@ -16,6 +16,15 @@ from ccde_sim.formats.content import read_content
 from ccde_sim.formats.graphs import parse_graph
 from ccde_sim.formats.layout import Table, drop_surroundings, square_table
 from ccde_sim.formats.reading import parse_document
+from ccde_sim.links.contact_files import (
+    CONTACT_KEYS,
+    are_connections,
+    bare_columns,
+    connections,
+    headed_columns,
+    listed_contacts,
+    to_contacts,
+)
 from ccde_sim.links.edges import are_edges, edge_columns, read_edges, table_edges, tuple_edges
 from ccde_sim.links.geometry import (
     POSITION_KEYS,
@@ -27,13 +36,23 @@ from ccde_sim.links.geometry import (
 from ccde_sim.links.links import Absent, Links, Values
 from ccde_sim.links.margins import read_margins
 from ccde_sim.links.matrices import Parsed, read_matrix
+from ccde_sim.links.movement_files import (
+    Tracks,
+    are_bonnmotion,
+    bonnmotion_tracks,
+    is_ns2,
+    ns2_tracks,
+    table_tracks,
+    time_column,
+    to_movement,
+)
 from ccde_sim.links.objects import read_object
 from ccde_sim.links.records import Record, drop_totals, require_names
 from ccde_sim.links.traces import read_trace, replay_trace, trace_header
-from ccde_sim.links.vocabulary import READING_KEYS, Reading, require_network_size, truth
+from ccde_sim.links.vocabulary import KINDS, READING_KEYS, Reading, require_network_size, truth
 
 # The keyword arguments of `load_links`.
-FILE_KEYS = ("sheet", "encoding", "replay", *READING_KEYS, *POSITION_KEYS)
+FILE_KEYS = ("sheet", "encoding", "replay", *READING_KEYS, *POSITION_KEYS, *CONTACT_KEYS)
 
 
 def load_links(
@@ -49,12 +68,18 @@ def load_links(
     link_range: NumberLike | None = None,
     path_loss_exponent: NumberLike | None = None,
     shadowing_db: NumberLike | None = None,
+    link_loss: NumberLike | None = None,
+    contact_s: NumberLike | None = None,
 ) -> Links:
-    r"""Read links from text, .xlsx, .npy, .mat, TOML, JSON, GraphML, GML or a k7 trace.
+    r"""Read links from text, .xlsx, .npy, .mat, TOML, JSON, GraphML, GML or a trace.
 
     A table has a row for each sender and a column for each receiver, with or without names. An
     edge list has the columns sender, receiver, and loss or pdr. Positions have node, x and y.
-    Positions give margins, and so does a column of RSSI in an edge list or a trace.
+    Positions give margins, and so does a column of RSSI in an edge list or a k7 trace.
+
+    Movement and contacts give links that change, with time 0 at the file's first moment. Movement
+    is ns-2's, BonnMotion's, or a table of time, node, x and y. Contacts are rows of `t i j`, rows
+    of a start, an end and two users, or the ONE simulator's CONN lines.
 
     Args:
         path: The file.
@@ -65,10 +90,12 @@ def load_links(
         both_ways: Whether a link that is listed once holds in both directions.
         absent: "lost" if blanks, a sparse matrix's missing entries, and a trace's rounds that
             have no row for a link, mean that nothing arrives.
-        replay: Whether a trace's links change round by round. After its end it starts again.
-        link_range: For positions, the distance at which half the frames arrive.
-        path_loss_exponent: For positions. By default 3.
-        shadowing_db: For positions. By default 0.
+        replay: Whether a k7 trace's links change round by round. After its end it starts again.
+        link_range: For positions and movement, the distance at which half the frames arrive.
+        path_loss_exponent: For positions and movement. By default 3.
+        shadowing_db: For positions and movement. By default 0.
+        link_loss: For contacts, the loss during one. By default 0.
+        contact_s: The length of a `t i j` contact, which ends at t. By default 20.
 
     Returns:
         The links, with the users' names if the file gives them.
@@ -82,12 +109,13 @@ def load_links(
         {'a': {'b': 0.25}, 'b': {'a': 0.5}}
     """
     file = Path(path).expanduser()
-    given = zip(POSITION_KEYS, (link_range, path_loss_exponent, shadowing_db))
-    model = {key: value for key, value in given if value is not None}
+    given = (link_range, path_loss_exponent, shadowing_db, link_loss, contact_s)
+    model = {k: value for k, value in zip(POSITION_KEYS + CONTACT_KEYS, given) if value is not None}
     with located(path):
         reading = Reading.checked(values, both_ways, absent)
         replay = to_bool(replay, "replay")
         content, label = read_content(file, sheet, encoding, for_links=True)
+        parsed: Parsed | Links
         if isinstance(content, str) and (header := trace_header(content)):
             if replay and not model:
                 return replay_trace(header, content, channel, reading)
@@ -97,19 +125,29 @@ def load_links(
         elif channel is not None:
             raise InputError("only a k7 trace has channels; drop the channel")
         elif isinstance(content, str):
-            parsed = _read_text(content, file.suffix.lower(), reading, model)
+            parsed = _read_text(content, file.name.lower(), reading, model)
         elif isinstance(content, list) and isinstance(content[0], Row):
             parsed = _read_rows(content, label, reading, model)
         else:
             parsed = read_matrix(content, None, reading, [label], in_file=True)
-        if model and parsed.read_as != "positions":
-            raise InputError(f"{next(iter(model))} goes with a file of positions; drop it")
+        if isinstance(parsed, Links):
+            return parsed
+        _refuse_others(model, POSITION_KEYS if parsed.read_as == "positions" else ())
         require_network_size(len(parsed.loss))
         return Links(parsed)
 
 
-def _read_text(text: str, suffix: str, reading: Reading, model: dict[str, Any]) -> Parsed:
-    if suffix in (".toml", ".json"):
+def _refuse_others(model: dict[str, Any], taken: tuple[str, ...]) -> None:
+    """Refuse the keys that this kind of file does not take."""
+    kinds = {"link_loss": "contacts", "contact_s": "t i j contacts"}
+    for key in model:
+        if key not in taken:
+            kind = kinds.get(key, "positions or movement")
+            raise InputError(f"{key} goes with a file of {kind}; drop it")
+
+
+def _read_text(text: str, name: str, reading: Reading, model: dict[str, Any]) -> Parsed | Links:
+    if name.endswith((".toml", ".json")):
         is_matrix = re.match(r"\s*\[\s*\[", text)
         document = parse_document(f'{{"links": {text}}}' if is_matrix else text)
         parsed = read_object(document.get("links", document), (), reading, in_file=True)
@@ -123,7 +161,42 @@ def _read_text(text: str, suffix: str, reading: Reading, model: dict[str, Any]) 
         )
     if (graph := parse_graph(text)) is not None:
         return read_object(graph, (), reading)
-    return _read_rows(split_text(text, _is_value, _is_header), "", reading, model)
+    if is_ns2(text):
+        return _movement(ns2_tracks(text), reading, model)
+    rows = split_text(text, _is_value, _is_header)
+    in_3d = text.lstrip().startswith("#3D")
+    if in_3d or name.removesuffix(".gz").endswith(".movements"):
+        return _movement(bonnmotion_tracks(drop_surroundings(rows), in_3d), reading, model)
+    return _read_rows(rows, "", reading, model)
+
+
+def _movement(tracks: Tracks, reading: Reading, model: dict[str, Any]) -> Links:
+    if reading != Reading():
+        raise InputError("movement takes link_range, and not values, both_ways or absent")
+    _refuse_others(model, POSITION_KEYS)
+    return to_movement(tracks, **model)
+
+
+def _read_contacts(rows: list[Row], reading: Reading, model: dict[str, Any]) -> Links | None:
+    """The links of rows that are contacts. None for any others."""
+    if are_connections(rows):
+        contacts, has_ends = connections(rows), True
+    else:
+        headings = rows[0].cells
+        if reading != Reading() and edge_columns(headings):
+            return None
+        if columns := headed_columns(headings):
+            rows = rows[1:]
+        elif _is_header(rows[0]) or not (columns := bare_columns(rows, expected=bool(model))):
+            return None
+        else:
+            headings = []
+        contacts = list(listed_contacts(rows, columns, headings, model.get("contact_s")))
+        has_ends = len(columns.times) == 2
+    if reading != Reading():
+        raise InputError("contacts take link_loss, and not values, both_ways or absent")
+    _refuse_others(model, ("link_loss",) if has_ends else CONTACT_KEYS)
+    return to_contacts(contacts, model.get("link_loss", 0))
 
 
 def _is_value(cell: str) -> bool:
@@ -131,20 +204,32 @@ def _is_value(cell: str) -> bool:
 
 
 def _is_header(row: Row) -> bool:
-    return bool(edge_columns(row.cells) or position_columns(row.cells))
+    return bool(edge_columns(row.cells) or position_columns(row.cells) or headed_columns(row.cells))
 
 
-def _read_rows(rows: list[Row], sheet: str, reading: Reading, model: dict[str, Any]) -> Parsed:
+def _read_rows(
+    rows: list[Row], sheet: str, reading: Reading, model: dict[str, Any]
+) -> Parsed | Links:
     blanks_written = len({len(row.cells) for row in rows if sum(map(bool, row.cells)) > 1}) == 1
     rows = drop_surroundings(rows)
+    if are_bonnmotion(rows):
+        return _movement(bonnmotion_tracks(rows, in_3d=False), reading, model)
+    if rows and (contacts := _read_contacts(rows, reading, model)):
+        return contacts
     if len(rows) < 2:
-        raise InputError("expected a row of losses for each sender, and at least two senders")
+        where = f"row {rows[0].number} stands alone: " if rows else ""
+        raise InputError(
+            f"{where}expected a row of losses for each sender, and at least two senders. {KINDS}"
+        )
     headings = rows[0].cells
     if edge_columns(headings):
         parsed = read_edges(table_edges(headings, _records(rows)), None, reading)
         _warn_of_similar_names(parsed.users or ())
         return parsed
     if are_positions(headings, [row.cells for row in rows[1:]]):
+        if (time := time_column(headings, rows[1:])) is not None:
+            return _movement(table_tracks(headings, _records(rows), time), reading, model)
+        _refuse_others(model, POSITION_KEYS)
         if reading != Reading():
             raise InputError("positions take link_range, and not values, both_ways or absent")
         return read_positions(headings, _records(rows), **model)
@@ -155,13 +240,17 @@ def _read_rows(rows: list[Row], sheet: str, reading: Reading, model: dict[str, A
             "adjacency",
         )
     elif are_edges(listed := [_without_remark(row.cells) for row in rows]):
-        return _read_bare_edges(listed, sheet, reading)
+        return _read_bare_edges(listed, [row.number for row in rows], sheet, reading)
     elif _are_edges_with_gaps(listed):
         records = drop_totals([(row.number, [*row.cells, ""]) for row in rows], (0, 1))
         require_names(records, (0, 1))
         listed = [_without_remark(list(cells[:-1])) for _, cells in records]
-        return _read_bare_edges(listed, sheet, reading)
-    return _read_table(square_table(rows, blanks_written), sheet, reading)
+        return _read_bare_edges(listed, [row for row, _ in records], sheet, reading)
+    try:
+        table = square_table(rows, blanks_written)
+    except InputError as error:
+        raise InputError(f"{error}. {KINDS}") from None
+    return _read_table(table, sheet, reading)
 
 
 def _are_edges_with_gaps(rows: list[list[str]]) -> bool:
@@ -192,13 +281,19 @@ def _records(rows: list[Row]) -> list[Record]:
     return [(row.number, (row.cells + [""] * width)[:width]) for row in rows[1:]]
 
 
-def _read_bare_edges(edges: list[list[str]], sheet: str, reading: Reading) -> Parsed:
+def _read_bare_edges(
+    edges: list[list[str]], rows: list[object], sheet: str, reading: Reading
+) -> Parsed:
     """An edge list with no header."""
-    if len(set(map(len, edges))) > 1:
-        raise InputError("some edges have a value and some have none; give each one")
+    for row, edge in zip(rows, edges):
+        if len(edge) != len(edges[0]):
+            raise InputError(
+                f"row {row}: some edges have a value and some have none; give each one. {KINDS}"
+            )
     if len(edges[0]) == 3 and not is_quantity(edges[0][2]):
         raise InputError(
-            f"{shown(', '.join(edges[0]))} is no edge; as a header, write from, to, loss"
+            f"row {rows[0]}: {shown(', '.join(edges[0]))} is no edge; "
+            f"as a header, write from, to, loss. {KINDS}"
         )
     if meaning := reading.meaning(sheet):
         reading = Reading(meaning.values, reading.both_ways, reading.absent)

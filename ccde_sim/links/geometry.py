@@ -1,7 +1,6 @@
 """Links from where users stand: log-distance path loss, and log-normal shadowing."""
 
 import math
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,15 +13,11 @@ from ccde_sim.core.seeds import to_rng
 from ccde_sim.formats.cells import number
 from ccde_sim.links.matrices import Parsed
 from ccde_sim.links.records import Record, drop_totals, require_names, split_units, warn_of_units
+from ccde_sim.links.trace_times import TIME_HEADING
 from ccde_sim.links.vocabulary import plain, require_network_size
 
 POSITION_KEYS = ("link_range", "path_loss_exponent", "shadowing_db")
-_NAME_HEADINGS = ("node", "name", "user", "id", "nodeid", "userid", "vehicle", "vehicleid")
-_TIME_HEADING = re.compile(
-    "(sim|simulation|elapsed|unix|gps|utc)?"
-    "(t|ts|time|times|timestamp|timestep|date|datetime|step|frame|tick|epoch|slot|sec|seconds?)"
-    "(in)?([mnuμ]?s|sec|(milli)?seconds|min|minutes|h|hours|utc|id|no|index)?"
-)
+NAME_HEADINGS = ("node", "name", "user", "id", "nodeid", "userid", "vehicle", "vehicleid")
 # A link goes from 27% to 73% delivery over twice this margin.
 _TRANSITION_DB = 2.0
 # A normal fade with this standard deviation gives nearly the same curve.
@@ -62,6 +57,17 @@ def delivery_at(margin_db: np.ndarray) -> np.ndarray:
     return delivery
 
 
+def links_at(
+    places: np.ndarray, reach: float, exponent: float, obstacles: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The losses and the margins among users at these places."""
+    margin_db = margins_at(distances(places), reach, exponent, obstacles)
+    np.fill_diagonal(margin_db, -np.inf)
+    loss = 1 - delivery_at(margin_db)
+    np.fill_diagonal(loss, 0)
+    return loss, margin_db
+
+
 def guessed_margins(loss: np.ndarray) -> np.ndarray:
     """The margins at which this model has these losses. No link means no signal."""
     delivery = np.minimum(1 - loss, _BEST_GUESSED_DELIVERY)
@@ -92,7 +98,7 @@ def are_positions(headings: Sequence[object], rows: Sequence[Sequence[Any]]) -> 
     names = list(map(plain, headings))
     if "x" in (plain(row[0]) for row in rows):
         return sorted(names[1:]) != sorted(plain(row[0]) for row in rows)
-    is_square = len(rows) == len(headings) and set(names).isdisjoint(_NAME_HEADINGS)
+    is_square = len(rows) == len(headings) and set(names).isdisjoint(NAME_HEADINGS)
     values = (number(str(cell)) or 0 for row in rows for cell in row)
     return not (is_square and all(0 <= value <= 1 for value in values))
 
@@ -106,8 +112,8 @@ def read_positions(
 ) -> Parsed:
     """A row for each user. Its name is in the first column, or in one of text."""
     axes = position_columns(headings) or []
-    headed = [c for c, heading in enumerate(headings) if plain(heading) in _NAME_HEADINGS]
-    records = drop_totals(_without_units(records, axes), headed[:1])
+    headed = [c for c, heading in enumerate(headings) if plain(heading) in NAME_HEADINGS]
+    records = drop_totals(without_units(records, axes), headed[:1])
     require_network_size(len(records))
     column = _name_column(headings, records, axes, headed)
     users = None if column is None else _names(records, column)
@@ -118,10 +124,7 @@ def read_positions(
     distance = distances(places)
     if link_range is None:
         link_range = _connecting_range(places, distance)
-        warn(
-            f"half the frames were taken to arrive at a distance of {link_range:.3g}; "
-            "set link_range to your radio's, in the unit of the positions"
-        )
+        warn_of_range(link_range)
     margin_db = margins_at(
         distance,
         float(to_positive(link_range, "link_range")),
@@ -132,7 +135,16 @@ def read_positions(
     return Parsed(loss, users, "positions", places[:, :2], margin_db=margin_db, fading_db=FADING_DB)
 
 
-def _without_units(records: Sequence[Record], axes: list[int]) -> Sequence[Record]:
+def warn_of_range(link_range: float) -> None:
+    """Say which range was assumed."""
+    warn(
+        f"half the frames were taken to arrive at a distance of {link_range:.3g}; "
+        "set link_range to your radio's, in the unit of the positions"
+    )
+
+
+def without_units(records: Sequence[Record], axes: list[int]) -> Sequence[Record]:
+    """The rows below a row of units, if there is one. All axes must have the same."""
     units, body = split_units(records, (), axes)
     if units:
         used = {units[axis] for axis in axes} - {""}
@@ -150,12 +162,12 @@ def _name_column(
 ) -> int | None:
     """Where the names stand, if anywhere. Times are never names, and must all be the same."""
     columns = [[str(cells[c]) for _, cells in records] for c in range(len(headings))]
-    times = [c for c, heading in enumerate(headings) if _TIME_HEADING.fullmatch(plain(heading))]
+    times = [c for c, heading in enumerate(headings) if TIME_HEADING.fullmatch(plain(heading))]
     for c in times:
         if len(set(columns[c])) > 1:
             raise InputError(
                 f"the column {shown(headings[c])} has several times, and positions that change "
-                "with time are not read; keep one row for each user, and drop that column"
+                "with time are read only from a file; use load_links, or drop that column"
             )
     if headed:
         return headed[0]
@@ -179,7 +191,7 @@ def _names(records: Sequence[Record], column: int) -> tuple[str, ...]:
         if name in rows:
             raise InputError(
                 f"rows {rows[name]} and {row} both place {shown(name)}, and positions that change "
-                "with time are not read; keep one row for each user"
+                "with time need a column headed time; add it, or keep one row for each user"
             )
         rows[name] = row
     return tuple(rows)

@@ -28,8 +28,8 @@ class Recording:
     ) -> None:
         self._users = users
         self._period_s = period_s
-        self._losses = _Steps(users, period_s, changes, absent=1, diagonal=0)
-        self._margins = _Steps(users, period_s, margins, -np.inf, -np.inf) if margins else None
+        self._losses = Steps(users, period_s, changes, absent=1, diagonal=0)
+        self._margins = Steps(users, period_s, margins, -np.inf, -np.inf) if margins else None
 
     def __call__(self, time_s: float) -> np.ndarray:
         return self._losses(time_s)
@@ -49,7 +49,7 @@ class Recording:
         return document | ({"margins": self._margins.changes()} if self._margins else {})
 
 
-class _Steps:
+class Steps:
     """A matrix whose cells each keep a value until their next change. The others are `absent`."""
 
     def __init__(

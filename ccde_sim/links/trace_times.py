@@ -1,4 +1,4 @@
-"""The column `datetime` of a k7 trace: an ISO 8601 date, or a number of seconds."""
+"""The times in a trace: an ISO 8601 date, or a number of seconds."""
 
 import re
 from collections.abc import Sequence
@@ -9,7 +9,23 @@ from statistics import median
 
 from ccde_sim.core.errors import InputError, shown, warn
 from ccde_sim.formats.cells import number
+from ccde_sim.links.vocabulary import plain
 
+UNIT = "(in)?(?P<unit>[mnuμ]?s|sec|(milli)?seconds|min|minutes|h|hours|utc|id|no|index)?"
+TIME_HEADING = re.compile(
+    "(sim|simulation|elapsed|unix|gps|utc)?"
+    "(t|ts|time|times|timestamp|timestep|date|datetime|step|frame|tick|epoch|slot|sec|seconds?)"
+    + UNIT
+)
+_UNITS_S = {
+    "ms|milliseconds": 1e-3,
+    "[uμ]s": 1e-6,
+    "ns": 1e-9,
+    "min|minutes": 60.0,
+    "h|hours": 3600.0,
+}
+# A float holds the seconds since 1970 to about so many decimals.
+_DECIMALS = 6
 _YEAR_S = 366 * 86_400
 # Seconds since 1970 lie between these, and milliseconds since 1970 above them.
 _UNIX_TIMES_S = (1e8, 1e11)
@@ -29,6 +45,38 @@ def seconds(cell: str) -> float | None:
         except ValueError:
             pass
     return number(cell)
+
+
+def to_seconds(cell: str, unit: float = 1) -> float:
+    """A cell's time: a date, or a number of units of so many seconds."""
+    time_s = seconds(cell)
+    if time_s is None:
+        raise InputError(f"{shown(cell)} is no time; {_MEND}")
+    if (count := number(cell)) is not None:
+        time_s = count * unit
+    if abs(time_s) >= _UNIX_TIMES_S[1]:
+        raise InputError(
+            f"the time {shown(cell)} is too large for seconds; "
+            "convert it, or name its unit in a heading such as time_ms"
+        )
+    return time_s
+
+
+def unit_s(heading: str, unit: str) -> float:
+    """The seconds in a column's unit, which its heading or a row of units may name."""
+    name = plain(heading)
+    if re.search("step|frame|tick|slot", name) and not unit:
+        raise InputError(f"the column {shown(heading)} has no unit; give seconds, and head it time")
+    for words, length_s in _UNITS_S.items():
+        named = f".*(t|time|stamp|start|begin|onset|end|stop|finish|epoch)(in)?({words})"
+        if re.fullmatch(words, unit) or re.fullmatch(named, name):
+            return length_s
+    return 1
+
+
+def since(first_s: float, time_s: float) -> float:
+    """The seconds from one time to another, without the error of floats."""
+    return round(time_s - first_s, _DECIMALS)
 
 
 def check_times(stamps: Sequence[tuple[int, str]]) -> None:

@@ -11,14 +11,13 @@ from typing import Any, NamedTuple, TypeAlias
 from ccde_sim.core import limits
 from ccde_sim.core.errors import InputError, located, warn
 from ccde_sim.core.exact import to_probability, to_whole
-from ccde_sim.formats.cells import number
 from ccde_sim.links.changing import ChangingLinks
 from ccde_sim.links.edges import read_edges
 from ccde_sim.links.matrices import Parsed
 from ccde_sim.links.replay import Recording
 from ccde_sim.links.rssi import half_point, rssi_heading, rssi_margins, to_rssi
 from ccde_sim.links.trace_times import check_times, seconds
-from ccde_sim.links.vocabulary import Reading
+from ccde_sim.links.vocabulary import Reading, by_number, to_id
 
 # A row that names no channel holds for all of them.
 _ANY_CHANNEL = ""
@@ -201,11 +200,11 @@ def _mean(
     if nodes <= declared:  # The header also counts nodes that have no link.
         nodes = declared
     edges = [(*pair, {"pdr": min(mean, 1)}) for pair, mean in delivery.items()]
-    return read_edges(edges, sorted(nodes, key=_by_number), Reading(None, bool(reading.both_ways)))
+    return read_edges(edges, sorted(nodes, key=by_number), Reading(None, bool(reading.both_ways)))
 
 
 def _channels(samples: list[_Sample], channel: int | None) -> list[str]:
-    measured = sorted({one.channel for one in samples} - {_ANY_CHANNEL}, key=_by_number)
+    measured = sorted({one.channel for one in samples} - {_ANY_CHANNEL}, key=by_number)
     if channel is None:
         return measured or [_ANY_CHANNEL]
     wanted = str(to_whole(channel, "channel"))
@@ -253,7 +252,7 @@ def _warn_of_silence(samples: list[_Sample], series: list[list[_Round]]) -> None
     silent = [node for node, count in missed.items() if count >= _SILENT_SHARE * expected[node]]
     if silent:
         warn(
-            f"the rows of node(s) {', '.join(sorted(silent, key=_by_number))} as receivers stop "
+            f"the rows of node(s) {', '.join(sorted(silent, key=by_number))} as receivers stop "
             "early, and only the rounds that they heard were counted; "
             "set absent=lost to count the others as lost"
         )
@@ -274,7 +273,7 @@ def _read_samples(lines: list[str]) -> list[_Sample]:
             continue
         with located(f"line {line}"):
             delivered = to_probability(row.get("pdr", ""), "pdr")
-        sender, receiver, channel = (_id(row.get(key, "")) for key in ("src", "dst", "channel"))
+        sender, receiver, channel = (to_id(row.get(key, "")) for key in ("src", "dst", "channel"))
         stamp = row.get("datetime", "")
         time_s = seconds(stamp) or 0  # Rows with no time keep their order.
         rssi = to_rssi(row.get(rssi_column, ""))
@@ -282,13 +281,3 @@ def _read_samples(lines: list[str]) -> list[_Sample]:
     if skipped:
         warn(f"{skipped} row(s) of the trace name no sender or no receiver, and were passed over")
     return samples
-
-
-def _id(cell: str) -> str:
-    """pandas writes 11 as 11.0 in a column that has blanks."""
-    return cell.removesuffix(".0") if number(cell) is not None else cell
-
-
-def _by_number(name: str) -> tuple[int, str]:
-    """A key that sorts "9" before "10"."""
-    return len(name), name

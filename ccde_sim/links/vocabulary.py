@@ -8,10 +8,16 @@ from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 from ccde_sim.core import limits
 from ccde_sim.core.errors import InputError, choose, shown
 from ccde_sim.core.exact import to_bool, to_fraction, to_probability
+from ccde_sim.formats.cells import number
 
 Values: TypeAlias = Literal["loss", "delivery", "adjacency"]
 Absent: TypeAlias = Literal["lost"]
 READING_KEYS = ("values", "both_ways", "absent")
+KINDS = (
+    "Links are read from a square table; an edge list (from, to, loss); positions (node, x, y); "
+    "a graph; a k7 trace; movement (ns-2, BonnMotion, or time, node, x, y); "
+    "or contacts (t i j; start, end, i, j; or the ONE's CONN lines)"
+)
 SENDER = re.compile("(sender|src|source|from|tx|transmitter)(node|user)?(id)?|node1|nodea")
 RECEIVER = re.compile("(receiver|dst|dest|destination|target|to|rx)(node|user)?(id)?|node2|nodeb")
 _WORDS = {
@@ -46,10 +52,10 @@ class Meaning(NamedTuple):
 
 def _adjacency_loss(cell: Any, what: str) -> float:
     linked = truth(cell)
-    number = to_fraction(cell, what) if linked is None else int(linked)
-    if number not in (0, 1):
+    value = to_fraction(cell, what) if linked is None else int(linked)
+    if value not in (0, 1):
         raise InputError(f"{what} must be 0 or 1, got {shown(cell)}; try values=loss or delivery")
-    return float(1 - number)
+    return float(1 - value)
 
 
 def truth(cell: object) -> bool | None:
@@ -68,6 +74,16 @@ def is_blank(cell: object) -> bool:
 def plain(label: object) -> str:
     """A heading without its case, spaces and punctuation."""
     return re.sub(r"[^\w%]|_", "", str(label).casefold())
+
+
+def to_id(cell: str) -> str:
+    """A name in a trace. pandas writes 11 as 11.0 in a column that has blanks."""
+    return cell.removesuffix(".0") if number(cell) is not None else cell
+
+
+def by_number(name: str) -> tuple[int, str]:
+    """A key that sorts "9" before "10"."""
+    return len(name), name
 
 
 @lru_cache(maxsize=256)

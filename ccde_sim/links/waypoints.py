@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ccde_sim.links.changing import ChangingLinks, read_only, sample_times, sampled_mean
-from ccde_sim.links.geometry import FADING_DB, delivery_at, distances, draw_obstacles, margins_at
+from ccde_sim.links.changing import ChangingLinks, Course, read_only, sample_times, sampled_mean
+from ccde_sim.links.geometry import FADING_DB, draw_obstacles, links_at
 from ccde_sim.links.matrices import Parsed
 
 # Links are worked out anew whenever the users have walked this share of the range.
@@ -51,11 +51,8 @@ class Walk:
         stride = _STEP_SHARE * self._reach
         step = int(self._speed * time_s / stride)
         if step != self._step:
-            apart = distances(self._places_after(step * stride))
-            margin_db = margins_at(apart, self._reach, self._exponent, self._obstacles)
-            np.fill_diagonal(margin_db, -np.inf)
-            loss = 1 - delivery_at(margin_db)
-            np.fill_diagonal(loss, 0)
+            places = self._places_after(step * stride)
+            loss, margin_db = links_at(places, self._reach, self._exponent, self._obstacles)
             self._step, self._loss, self._margin_db = step, read_only(loss), read_only(margin_db)
         return self._loss
 
@@ -67,15 +64,7 @@ class Walk:
     def links(self) -> ChangingLinks:
         """The links of this walk, drawn at its starting places."""
         users = len(self._obstacles)
-        count = min(_MOST_SAMPLES, max(_FEWEST_SAMPLES, _SAMPLED_LINKS // users**2))
-        margin_db = np.zeros((users, users))
-
-        def sample(time_s: float) -> np.ndarray:
-            # One walk serves both means.
-            margin_db[:] += self.margin_at(time_s) / count
-            return self(time_s)
-
-        mean = sampled_mean(sample, sample_times(_SAMPLED_SIDES / self._speed, count))
+        mean, margin_db = sampled_means(self, self.margin_at, users, _SAMPLED_SIDES / self._speed)
         parsed = Parsed(
             mean, None, "a model", self.places(0), margin_db=margin_db, fading_db=FADING_DB
         )
@@ -97,6 +86,21 @@ class Walk:
     def _double_the_legs(self) -> None:
         self._waypoints = np.concatenate([self._waypoints, self._rng.random(self._waypoints.shape)])
         self._walked = _walked(self._waypoints)
+
+
+def sampled_means(
+    losses: Course, margins: Course, users: int, span_s: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean losses and margins of users that move, over a span of time."""
+    count = min(_MOST_SAMPLES, max(_FEWEST_SAMPLES, _SAMPLED_LINKS // users**2))
+    margin_db = np.zeros((users, users))
+
+    def sample(time_s: float) -> np.ndarray:
+        # One walk serves both means.
+        margin_db[:] += margins(time_s) / count
+        return losses(time_s)
+
+    return sampled_mean(sample, sample_times(span_s, count)), margin_db
 
 
 def _steady_legs(users: int, rng: np.random.Generator) -> np.ndarray:

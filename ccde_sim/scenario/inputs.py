@@ -16,11 +16,13 @@ from ccde_sim.core.names import is_frame
 from ccde_sim.core.stored import stored
 from ccde_sim.formats.bundled import locate
 from ccde_sim.formats.reading import known_keys, read_bytes
-from ccde_sim.links.changing import ChangingLinks
+from ccde_sim.links.changing import ChangingLinks, TracedLinks
 from ccde_sim.links.channel import is_file_name
+from ccde_sim.links.contacts import Contacts
 from ccde_sim.links.files import FILE_KEYS, load_links
 from ccde_sim.links.links import Links
 from ccde_sim.links.models import LINK_MODELS, link_model_keys
+from ccde_sim.links.movement import Movement
 from ccde_sim.links.replay import Recording
 from ccde_sim.simulator.medium.radio import is_radio_file, to_radio
 from ccde_sim.sources.instances import Instance, load_instance
@@ -39,6 +41,10 @@ def links_in(content: Mapping[str, Any], channel: int | None) -> Links:
     entry = content.get(str(channel or "all")) or content["all"]
     if "recording" in entry:
         return Recording(**entry["recording"]).links(entry["users"])
+    if "contacts" in entry:
+        return Contacts(**entry["contacts"]).links(entry["users"])
+    if "movement" in entry:
+        return Movement(**entry["movement"]).links(entry["users"])
     loss = np.array(entry["loss"], float)
     margin_db = None
     if "margin_db" in entry:
@@ -84,10 +90,11 @@ class Inputs:
         return to_radio(self._path(value)) if key == "radio" and is_radio_file(value) else value
 
     def are_positions(self, value: Any) -> bool:
-        """Whether a resolved value of `links` came from positions."""
+        """Whether a resolved value of `links` came from positions or movement."""
         if not is_reference(value):
             return False
-        return self.contents[value["input"]].get("all", {}).get("read_as") == "positions"
+        entry = self.contents[value["input"]].get("all", {})
+        return entry.get("read_as") == "positions" or "movement" in entry
 
     def _path(self, name: str | Path) -> Path:
         return self._folder / Path(name).expanduser()
@@ -227,11 +234,13 @@ def _by_channel(path: Path, channels: Iterable[int | None], keys: dict[str, Any]
 
 
 def _links_entry(links: Links) -> dict[str, Any]:
+    if isinstance(links, TracedLinks) and links.reordered is None:
+        return {"users": links.users, links.read_as: links.trace.document()}
     if isinstance(links, ChangingLinks):
         if not isinstance(links.course, Recording) or links.reordered is not None:
             raise InputError(
                 'a scenario cannot store these changing links; write links = "waypoint", '
-                "or links = { file = ..., replay = true }"
+                "a file of movement or contacts, or links = { file = ..., replay = true }"
             )
         return {"users": links.users, "recording": links.course.document()}
     entry = {"users": links.users if links.named else None, "loss": links.loss.tolist()}

@@ -74,9 +74,13 @@ def test_a_refusal_names_the_row(read, text, error):
 @pytest.mark.parametrize(
     "heading", ["time", "t", "Time (s)", "time_ms", "timestamp", "datetime", "step", "frame_id"]
 )
-def test_positions_over_time_are_refused_but_one_instant_is_read(read, heading):
-    with pytest.raises(ccde.InputError, match="positions that change with time"):
-        read(f"{heading},vehicle,x,y\n0.0,a,0,0\n0.5,b,3,4")
+def test_positions_over_time_are_never_read_as_fixed_but_one_instant_is(read, heading):
+    moving = f"{heading},vehicle,x,y\n0.0,a,0,0\n0.5,b,3,4"
+    if heading in ("step", "frame_id"):
+        with pytest.raises(ccde.InputError, match="has no unit"):
+            read(moving)
+    else:
+        assert read(moving).changes
     assert read(f"{heading},car,x,y\n2,7,0,0\n2,9,3,4").users == ("7", "9")
 
 

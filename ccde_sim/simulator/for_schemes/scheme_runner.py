@@ -1,5 +1,6 @@
 """Running a scheme: ask it for a round, carry that, take the reports, and ask again."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from random import Random
@@ -10,6 +11,7 @@ import numpy as np
 from ccde_sim.coding.coders import Coders
 from ccde_sim.core.errors import InputError, shown
 from ccde_sim.core.progress import Progress
+from ccde_sim.links.changing import ChangingLinks
 from ccde_sim.links.paths import closure
 from ccde_sim.simulator.for_schemes.carrier import Carrier
 from ccde_sim.simulator.for_schemes.net import Net
@@ -195,19 +197,27 @@ class SchemeRunner:
         return None if net.done else "gave-up"
 
     def _wait_for_links(self, net: Net, gain_ns: int) -> Steps:
-        """Let time pass, until some link could carry news. False if patience runs out first."""
+        """Let time pass, until some link could carry news. False if patience runs out first.
+
+        Patience lasts for as long as a file of movement or contacts has more to come.
+        """
         exchange, medium, clock = self._exchange, self._medium, self._medium.clock
         medium.watch_batteries()
         deaths = medium.deaths
         has_news = net.has_news & net.alive & net.alive[:, None]
         # If the scheme has declined a usable link, ask it again at every poll.
         passed_over = (has_news & (net.loss < 1)).any()
+        links = exchange.settings.links
+        assert isinstance(links, ChangingLinks)
         while True:
             waited_ns = clock.now_ns - gain_ns
-            if self._options.max_time_s is None and waited_ns >= exchange.patience_ns:
+            pause_ns = max(exchange.message_ns, round(_POLL_SHARE * waited_ns))
+            if (chance_s := links.next_chance_s(clock.now)) < math.inf:
+                pause_ns = min(pause_ns, max(1, round(chance_s * 1e9) - clock.now_ns))
+            elif self._options.max_time_s is None and waited_ns >= exchange.patience_ns:
                 exchange.stopped_by = "no-progress"
                 return False
-            yield Timer(clock, max(exchange.message_ns, round(_POLL_SHARE * waited_ns)))
+            yield Timer(clock, pause_ns)
             if passed_over or medium.deaths > deaths or (has_news & (net.loss < 1)).any():
                 return True
 

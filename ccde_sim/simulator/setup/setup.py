@@ -13,7 +13,7 @@ from ccde_sim.coding.chunks import Cutting
 from ccde_sim.coding.memory import most_unknowns, require_code_memory, require_payload_memory
 from ccde_sim.core.errors import InputError
 from ccde_sim.core.seeds import to_rng
-from ccde_sim.links.changing import ChangingLinks
+from ccde_sim.links.changing import ChangingLinks, TracedLinks
 from ccde_sim.links.changing_channel import ChangingChannel
 from ccde_sim.links.channel import Channel, require_no_bursts, to_links, to_loss
 from ccde_sim.links.links import Links, is_function
@@ -111,7 +111,8 @@ class Setup:
             batch_caps=caps_by_batch(source, caps, [batch.packets for batch in batches]),
             leave_ns=leave_times_ns(source, options.leave_s),
         )
-        if options.links is not None and self.links:
+        # Real traces seldom join all their users, and how far the file spreads is then the result.
+        if options.links is not None and self.links and not isinstance(self.links, TracedLinks):
             require_reach(source, self.links, settings.wants, np.ones_like(settings.wants))
         file = self._file(int(source.total_entropy))
         split = code.plan.split if code else 1
