@@ -9,7 +9,13 @@ from ccde_sim.core.exact import NumberLike, to_positive, to_probability
 from ccde_sim.formats.cells import Row, is_quantity, number
 from ccde_sim.links.changing import TracedLinks
 from ccde_sim.links.contacts import Contacts
-from ccde_sim.links.records import drop_totals, require_names, split_units, warn_of_units
+from ccde_sim.links.records import (
+    drop_totals,
+    require_names,
+    split_units,
+    warn_of_thousands,
+    warn_of_units,
+)
 from ccde_sim.links.rssi import rssi_heading
 from ccde_sim.links.trace_times import TIME_HEADING, UNIT, seconds, since, to_seconds, unit_s
 from ccde_sim.links.vocabulary import (
@@ -32,6 +38,8 @@ _USER = re.compile("(user|node|id|person|device|host)?(id)?[ijabuv12](id)?")
 _MESSAGE_EVENTS = ("C", "S", "DE", "A", "DR", "R")
 # The kind of a file with no header is told from so many rows.
 _SAMPLE_ROWS = 200
+# An edge list has the same names in its first two columns. Times and names share less than this.
+_CHANCE_OVERLAP = 0.1
 
 
 class Contact(NamedTuple):
@@ -161,11 +169,14 @@ def _could_be_fixed(rows: list[list[str]]) -> bool:
         return len(one & other) / len(one | other)
 
     width = max(map(len, rows))
+    diagonal = {_of(cells, [place])[0] for place, cells in enumerate(rows)}
+    if len(rows) == width and len(diagonal) == 1:
+        return True
     body = rows[1:] if len(rows) == width else rows
     if all(is_chance(cell) for cells in body for cell in cells[1:] if cell):
         return True
     has_values = all(is_chance(cell) for cells in rows for cell in cells[2:3])
-    return width == 3 and (has_values or overlap(0, 1) > overlap(1, 2))
+    return width == 3 and (has_values or overlap(0, 1) > max(overlap(1, 2), _CHANCE_OVERLAP))
 
 
 def _fits(cells: list[str], columns: Columns) -> bool:
@@ -205,6 +216,7 @@ def listed_contacts(
     scales = [unit_s(_of(headings, [c])[0], _of(units, [c])[0]) for c in columns.times]
     records = drop_totals(records, columns.users)
     require_names(records, columns.users)
+    warn_of_thousands(records, columns.times)
     for label, values in records:
         with located(f"row {label}"):
             times = [to_seconds(values[c], scale) for c, scale in zip(columns.times, scales)]

@@ -163,6 +163,8 @@ def _read_text(text: str, name: str, reading: Reading, model: dict[str, Any]) ->
         return read_object(graph, (), reading)
     if is_ns2(text):
         return _movement(ns2_tracks(text), reading, model)
+    # Spreadsheets set off thousands with spaces that do not break.
+    text = re.sub(r"(?<=\d)[\xa0\u202f](?=\d{3}\b)", "", text)
     rows = split_text(text, _is_value, _is_header)
     in_3d = text.lstrip().startswith("#3D")
     if in_3d or name.removesuffix(".gz").endswith(".movements"):
@@ -211,6 +213,10 @@ def _read_rows(
     rows: list[Row], sheet: str, reading: Reading, model: dict[str, Any]
 ) -> Parsed | Links:
     blanks_written = len({len(row.cells) for row in rows if sum(map(bool, row.cells)) > 1}) == 1
+    for place, cells in rows:
+        # Such a row would pass for a comment.
+        if len(cells) > 2 and re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", cells[0]):
+            raise InputError(f"row {place}: {shown(cells[0])} is a spreadsheet's error; correct it")
     rows = drop_surroundings(rows)
     if are_bonnmotion(rows):
         return _movement(bonnmotion_tracks(rows, in_3d=False), reading, model)

@@ -22,7 +22,13 @@ from ccde_sim.links.geometry import (
     without_units,
 )
 from ccde_sim.links.movement import Movement
-from ccde_sim.links.records import Record, drop_totals, require_names, split_units
+from ccde_sim.links.records import (
+    Record,
+    drop_totals,
+    require_names,
+    split_units,
+    warn_of_thousands,
+)
 from ccde_sim.links.trace_times import TIME_HEADING, since, to_seconds, unit_s
 from ccde_sim.links.vocabulary import KINDS, by_number, plain, require_network_size, to_id
 
@@ -126,8 +132,8 @@ def _obey(track: list[list[float]], time_s: float, goal: dict[int, float], speed
 
 
 def are_bonnmotion(rows: Sequence[Row]) -> bool:
-    """Whether rows of numbers are waypoints: some has several, and none could be of losses."""
-    lines = [[number(cell) for cell in row.cells] for row in rows[:20]]
+    """Whether rows of numbers are waypoints from time 0 on, and could not be losses."""
+    lines = [[number(cell) for cell in row.cells] for row in rows[:: len(rows) // 20 + 1]]
     timed = [[value for value in line if value is not None] for line in lines]
     fitting = [
         line
@@ -136,7 +142,7 @@ def are_bonnmotion(rows: Sequence[Row]) -> bool:
     ]
     return (
         2 * len(fitting) >= len(lines)
-        and len({line[0] for line in fitting if line}) == 1
+        and {line[0] for line in fitting if line} == {0}
         and any(len(line) > 3 for line in fitting)
         and any(abs(value) > 1 for line in timed[1:] for value in line)
     )
@@ -185,6 +191,7 @@ def table_tracks(headings: Sequence[str], records: Sequence[Record], time: int) 
     scale = unit_s(headings[time], units[time] if units else "")
     records = drop_totals(without_units(records, axes), named[:1])
     require_names(records, named[:1])
+    warn_of_thousands(records, [time, *axes])
     seen: dict[str, dict[float, tuple[object, list[float]]]] = defaultdict(dict)
     for row, cells in records:
         with located(f"row {row}"):

@@ -42,6 +42,20 @@ def warn_of_units(record: Record) -> None:
     warn(f"row {record[0]} holds units, and was passed over")
 
 
+def warn_of_thousands(records: Sequence[Record], columns: Sequence[int]) -> None:
+    """Warn of a column in which every point or comma might set off thousands."""
+    for column in columns:
+        marked = [(row, cells[column]) for row, cells in records if set(cells[column]) & set(".,")]
+        for mark in ".,":
+            own = [(row, cell) for row, cell in marked if mark in cell]
+            if own and all(re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", cell) for _, cell in own):
+                row, cell = own[0]
+                warn(
+                    f"row {row}: {shown(cell)} was read as {cell.replace(',', '.')}, with "
+                    "decimals; if it has thousands, write them with no separator"
+                )
+
+
 def drop_totals(records: Sequence[Record], names: Sequence[int]) -> list[Record]:
     """Pass over each total that lacks a name, or that ends the table and is no user above."""
     kept: list[Record] = []

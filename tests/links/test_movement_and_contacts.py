@@ -8,6 +8,7 @@ import gzip
 import math
 import os
 import pickle
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -144,6 +145,12 @@ def test_guesses_and_empty_contacts_are_warned_of(read):
         assert pairs(read("start,end,i,j\n0,5,a,b\n7,7,b,c"), 7) == set()
 
 
+def test_thousands(read):
+    assert read("1\xa0020\t1\t2\n1\xa0120\t2\t3").trace.span_s == 120
+    with pytest.warns(ccde.InputWarning, match="row 3: '1,600' was read as 1.600"):
+        read("t;i;j\n20.5;a;b\n1,600;b;c")
+
+
 def test_fixed_links_are_not_taken_for_traces(read):
     assert not read("time,from,to,loss\n5,a,b,0.5\n9,b,a,0.5").changes
     assert not read("time,from,to\n5,a,b\n9,b,a", values="adjacency").changes
@@ -163,6 +170,7 @@ def test_fixed_links_are_not_taken_for_traces(read):
         ("time,node,x,y\n0,a,0,0\n1,b,0,0\nsoon,a,1,1", {}, "row 4: 'soon' is no time"),
         ("frame,node,x,y\n0,a,0,0\n1,b,0,0", {}, "'frame' has no unit"),
         ("20 1 2\n40 2 3\n60 3\n80 3 4", {}, "row 3: expected a time and two users.*ns-2"),
+        ("t,i,j\n20,1,2\n#REF!,2,3", {}, "row 3: '#REF!' is a spreadsheet's error"),
         ("t i j\n20 1 2\n40 2 2", {}, "row 3: a contact needs two users"),
         ("t i j\n1241517799000 1 2", {}, "row 2: .*too large for seconds"),
         ("start,end,i,j\n5,4,a,b", {}, "row 2: the contact ends before"),
@@ -225,7 +233,7 @@ def test_drawn_movement_is_read_back_in_every_form(read, seed):
     ns2 = []
     for node, track in enumerate(tracks):
         ns2 += [f"$node_({node}) set {axis}_ {v}" for axis, v in zip("XY", track[0, 1:])]
-        for (t, *here), (later, x, y) in zip(track, track[1:]):
+        for (t, *here), (later, x, y) in pairwise(track):
             speed = math.dist(here, (x, y)) / (later - t)
             ns2.append(f'$ns_ at {t} "$node_({node}) setdest {x} {y} {speed}"')
     shuffled = [table[row] for row in rng.permutation(len(table))]
@@ -318,7 +326,7 @@ def test_a_function_keeps_the_margins_of_its_links():
     assert [made.margin_at(t)[0, 1] for t in (0, 100, 5)] == [10, 3, 10]
     assert (made.margin_db[0, 1], made.margin_db[1, 0], made.fading_db) == (10, -np.inf, 2)
     source = ccde.PacketSource({"a": [1], "b": []})
-    assert ccde.simulate("guided", source=source, links=links).capture == "signal"
+    assert ccde.simulate("gossip", source=source, links=links).capture == "signal"
     with pytest.raises(ccde.InputError, match="fading_db is"):
         links_of_function(lambda t: links(t, fading_db=t), ["a", "b"])
     late = links_of_function(lambda t: links(t) if t > 99 else np.zeros((2, 2)), ["a", "b"])
