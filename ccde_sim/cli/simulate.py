@@ -20,7 +20,7 @@ from ccde_sim.formats.writing import make_folder
 from ccde_sim.links.channel import is_file_name
 from ccde_sim.protocols.catalogue import PROTOCOLS
 from ccde_sim.scenario.policies import POLICIES
-from ccde_sim.scenario.policy_runs import describe_solved
+from ccde_sim.scenario.policy_runs import describe_solved, to_plan_for
 from ccde_sim.schemes.catalogue import SCHEMES
 from ccde_sim.simulator.setup.options import RUN_KEYS, air_arguments, options_of
 
@@ -70,7 +70,8 @@ def _run(policy: str, instance: "ccde.Instance", flags: Flags) -> "ccde.Run":
     from ccde_sim.simulation import carry_out  # It loads Numba.
 
     context = context_of(instance, flags)
-    region = region_of(instance if flags["know_links"] else replace(instance, links=None), flags)
+    known = instance if flags["know_links"] else replace(instance, links=None)
+    region = region_of(to_plan_for(known, policy, None), flags)
     if is_file_name(flags["loss"]):
         flags["loss"] = links_file(flags["loss"], flags)
     warn_of_idle_flags(flags, [policy], instance, region, simulate=True)

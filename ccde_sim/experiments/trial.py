@@ -18,7 +18,7 @@ from ccde_sim.planning import quantize
 from ccde_sim.scenario.fingerprints import Absent
 from ccde_sim.scenario.point import Point
 from ccde_sim.scenario.policies import Context, apply_policy, chooses_rates, policy_call
-from ccde_sim.scenario.policy_runs import describe_solved
+from ccde_sim.scenario.policy_runs import describe_solved, to_plan_for
 from ccde_sim.scenario.scenario import Scenario
 from ccde_sim.simulator.setup.options import air_arguments, options_of
 from ccde_sim.sources.instances import Instance
@@ -100,7 +100,8 @@ class Trial:
             weights = charges if point["weights"] == "battery" else instance.weights
             instance = replace(instance, battery_j=charges, weights=weights)
         yield Step(instance)
-        region = self._draws.region(point, instance, exchange)
+        planned = to_plan_for(instance, name, function) if simulate else instance
+        region = self._draws.region(point, planned, exchange)
         yield Step(instance, region)
 
         context = self._context(point, instance, exchange)

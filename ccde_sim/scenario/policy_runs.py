@@ -5,9 +5,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ccde_sim.allocation.network_region import Region
+import numpy as np
+
+from ccde_sim.allocation.network_region import Region, wanting
+from ccde_sim.allocation.reach import require_reach
+from ccde_sim.core.errors import UnreachableError, warn
 from ccde_sim.core.functions import open_parameters
 from ccde_sim.description import Description, Unsolved, describe
+from ccde_sim.links.changing import TracedLinks
 from ccde_sim.scenario.policies import (
     OFFERED,
     POLICIES,
@@ -91,3 +96,22 @@ def describe_unsolved(
         if has_budget and instance.links.perfect and keys.get("know_links", True):
             taken |= {"above_minimum"}
     return replace(run, simulated=simulated, taken=run.taken | taken, presumed=frozenset(presumed))
+
+
+def to_plan_for(instance: Instance, policy: str, function: Callable[..., Any] | None) -> Instance:
+    """The instance whose region a policy is given before a run.
+
+    A trace that never joins all its users has no region. A scheme or a protocol needs none, so it
+    runs on the trace all the same, and is given the region of perfect links.
+    """
+    if isinstance(instance.links, TracedLinks) and not chooses_rates(policy, function):
+        wants = wanting(instance.source, instance.helpers)
+        try:
+            require_reach(instance.source, instance.links, wants, np.ones_like(wants))
+        except UnreachableError:
+            warn(
+                "the trace never joins all its users, so not all can finish; "
+                "any minimum sum-rate is that of perfect links"
+            )
+            return replace(instance, links=None)
+    return instance

@@ -315,6 +315,26 @@ def test_a_sweep_stores_the_trace_and_replays_it(read, tmp_path, text, keys, use
         assert again.instance.links.at(t).tolist() == links.at(t).tolist()
 
 
+def test_a_sweep_runs_a_scheme_on_a_trace_that_leaves_users_out(read):
+    scenario = {
+        "trials": 1,
+        "policies": ["guided"],
+        "metrics": ["duration_s"],
+        "source": {"instance": ccde.PacketSource({"a": [1], "b": [], "c": [], "d": []})},
+        "network": {"links": read("start,end,i,j\n0,5,c,d\n70,75,a,b")},
+    }
+    with pytest.warns(ccde.InputWarning, match="never joins all its users"):
+        row = ccde.sweep(scenario, workers=1).trials.iloc[0]
+    assert row.outcome == "dead-link" and 70 < row.duration_s < 71
+
+
+def test_the_default_charge_is_named_if_it_ends_before_the_trace(read):
+    links = read("start,end,i,j\n0,5,c,d\n90000,90005,a,b")
+    source = ccde.PacketSource({"a": [1], "b": [], "c": [], "d": []})
+    with pytest.warns(ccde.InputWarning, match="raise battery_j"):
+        assert ccde.simulate("guided", source=source, links=links).users.decoded.sum() == 1
+
+
 def test_a_function_keeps_the_margins_of_its_links():
     def links(time_s, fading_db=2):
         margin_db = {"a": {"b": 10 if time_s < 100 else 3}}

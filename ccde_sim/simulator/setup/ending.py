@@ -83,9 +83,11 @@ class Ending:
         staying = self._wants & ~exchange.left
         lacks = np.concatenate([one.rank_deficit for one in exchange.records]).sum(axis=0) > 0
         if (short := staying & lacks).any():
-            if self._cut_off[short].any():
-                return "dead-link"
             emptied = np.array([battery.died_ns < math.inf for battery in exchange.batteries])
+            if self._cut_off[short].any():
+                if emptied.any():  # The others might have got further.
+                    warn_of_default_charge(exchange)
+                return "dead-link"
             if not (self._hopeless | emptied)[short].any():
                 return if_unfinished
             warn_of_default_charge(exchange)
