@@ -315,7 +315,7 @@ def test_a_sweep_stores_the_trace_and_replays_it(read, tmp_path, text, keys, use
         assert again.instance.links.at(t).tolist() == links.at(t).tolist()
 
 
-def test_a_sweep_runs_a_scheme_on_a_trace_that_leaves_users_out(read):
+def test_a_sweep_runs_a_scheme_on_a_trace_that_leaves_users_out(read, tmp_path):
     scenario = {
         "trials": 1,
         "policies": ["guided"],
@@ -324,7 +324,7 @@ def test_a_sweep_runs_a_scheme_on_a_trace_that_leaves_users_out(read):
         "network": {"links": read("start,end,i,j\n0,5,c,d\n70,75,a,b")},
     }
     with pytest.warns(ccde.InputWarning, match="never joins all its users"):
-        row = ccde.sweep(scenario, workers=1).trials.iloc[0]
+        row = ccde.sweep(scenario, out=tmp_path / "out", workers=1).trials.iloc[0]
     assert row.outcome == "dead-link" and 70 < row.duration_s < 71
 
 
