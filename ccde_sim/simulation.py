@@ -22,6 +22,7 @@ from ccde_sim.core.errors import InputError, braces, shown, warn
 from ccde_sim.core.functions import name_of, open_parameters
 from ccde_sim.core.progress import silenced
 from ccde_sim.description import Description, describe, warn_if_idle
+from ccde_sim.links.changing import TracedLinks
 from ccde_sim.planning import quantize
 from ccde_sim.protocols.catalogue import Protocol, require_no_foresight, to_protocol
 from ccde_sim.schemes.catalogue import Scheme, scheme_named, takes_batches
@@ -85,6 +86,8 @@ def carry_out(description: Description, code: Code | None = None, later: bool = 
             run = _run_scheme(description)
         else:
             run = _run_protocol(description)
+    if description.kind != "protocol" and run.outcome in ("time-limit", "dead-link"):
+        _warn_of_batches(description, run)
     if run.over_cap.any():
         over = braces(run.source.names(np.flatnonzero(run.over_cap)))
         excess = f"under {run.name}, users {over} sent more than their caps"
@@ -93,6 +96,15 @@ def carry_out(description: Description, code: Code | None = None, later: bool = 
         else:
             warn(f"{excess}; over_cap says by how much")
     return run
+
+
+def _warn_of_batches(description: Description, run: Run) -> None:
+    """A meeting in a file does not come again, so a batch that waits its turn may miss it."""
+    if isinstance(description.setup.links, TracedLinks) and len(run._exchange.batches) > 1:
+        warn(
+            f"under {run.name}, each batch waits for the one before it, so it may have missed "
+            'meetings that do not come again; set batch to "none" to use them all'
+        )
 
 
 def _code_of(description: Description) -> Code:

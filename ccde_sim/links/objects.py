@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ccde_sim.core.errors import located, normalize_name
+from ccde_sim.core.errors import InputError, located, normalize_name
 from ccde_sim.core.exact import is_list
 from ccde_sim.core.names import axis_labels, is_frame, positions, to_names
 from ccde_sim.links import edges
@@ -40,6 +40,11 @@ def read_object(
 
 def _read_mapping(table: Mapping[Any, Any], reading: Reading) -> Parsed:
     """A table of neighbours may hold the keys that say how to read it."""
+    if isinstance(table.get("file"), str):
+        raise InputError(
+            "only a scenario's links can be a table with a file; "
+            "give the file and its keys to load_links, and pass what that returns"
+        )
     own = [key for key in table if normalize_name(key) in _KEYS and not is_list(table[key])]
     keys = {_KEYS[normalize_name(key)]: table[key] for key in own}
     keys |= {key: value for key, value in asdict(reading).items() if value is not None}

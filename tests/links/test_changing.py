@@ -231,3 +231,39 @@ def test_a_later_frame_needs_only_to_be_in_range(later_loss, arrives):
     rates = ccde.lex_optimal(ccde.RateRegion(source))
     run = ccde.simulate(rates, links=links, packet_bytes=300, radio="lora-sf7", max_time_s=60)
     assert run.omniscient == arrives
+
+
+@pytest.fixture
+def two_meetings(tmp_path):
+    """User b meets a at once, and c after more than an hour."""
+    path = tmp_path / "met.csv"
+    path.write_text("start,end,i,j\n0,20,a,b\n5000,5020,b,c\n")
+    return {"source": ccde.PacketSource({"a": [1, 2], "b": [], "c": []}), "links": path}
+
+
+def test_a_protocol_waits_for_a_late_contact_as_a_scheme_does(two_meetings):
+    @ccde.protocol
+    def beacon(me):
+        yield me.wait(1 + me.position)
+        while True:
+            if me.rank:
+                yield me.send()
+            yield me.wait(4)
+
+    for rule in ("guided", beacon):
+        run = ccde.simulate(rule, **two_meetings)
+        assert run.omniscient
+        assert 5000 < run.duration_s < 5020
+
+
+def test_batches_that_miss_a_contact_are_named(two_meetings):
+    with pytest.warns(ccde.InputWarning, match="each batch waits for the one before it"):
+        run = ccde.simulate("guided", batch=1, **two_meetings)
+    assert run.users.decoded.tolist() == [True, False, False]
+    assert ccde.simulate("guided", batch="none", **two_meetings).omniscient
+
+
+def test_a_scenarios_table_of_links_is_pointed_to_load_links(two_meetings):
+    table = {"file": str(two_meetings["links"]), "link_loss": 0.1}
+    with pytest.raises(ccde.InputError, match="give the file and its keys to load_links"):
+        ccde.simulate("guided", source=two_meetings["source"], links=table)

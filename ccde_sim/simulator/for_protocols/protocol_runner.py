@@ -11,6 +11,7 @@ from ccde_sim.coding.chunks import Cutting
 from ccde_sim.coding.memory import require_protocol_memory
 from ccde_sim.core.errors import InputError, shown, warn
 from ccde_sim.core.progress import Progress
+from ccde_sim.links.changing import TracedLinks
 from ccde_sim.simulator.for_protocols.device import Device, Share
 from ccde_sim.simulator.for_protocols.station import Station, deliver
 from ccde_sim.simulator.for_protocols.wire import Wire
@@ -175,6 +176,9 @@ class ProtocolRunner:
         watchdog = _Watchdog(self._exchange, medium)
         progress = Progress("simulating")
         patience_ns = self._exchange.patience_ns
+        # While users wait, patience lasts to the end of a file of movement or contacts.
+        links = self._exchange.settings.links
+        trace_ns = round(links.trace.span_s * 1e9) if isinstance(links, TracedLinks) else 0
         limited = self._options.max_time_s is not None
         deaths = 0
         while True:
@@ -196,7 +200,8 @@ class ProtocolRunner:
                 if clock.is_quiet():
                     return "quiet"
                 # This returns early when a user stops, completes the file, or may gain its last.
-                limit_ns = medium.limit_ns if limited else self._gain_ns + patience_ns
+                patient_ns = max(self._gain_ns + patience_ns, trace_ns if self._waiting else 0)
+                limit_ns = medium.limit_ns if limited else patient_ns
                 if not (taken := clock.advance(limit_ns, events_left)):
                     return "max_time_s" if limited else "no-progress"
                 events_left -= taken
