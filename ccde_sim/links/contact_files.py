@@ -9,6 +9,7 @@ from ccde_sim.core.exact import NumberLike, to_positive, to_probability
 from ccde_sim.formats.cells import Row, is_quantity, number
 from ccde_sim.links.changing import TracedLinks
 from ccde_sim.links.contacts import Contacts
+from ccde_sim.links.geometry import NAME_HEADINGS, position_columns
 from ccde_sim.links.records import (
     drop_totals,
     require_names,
@@ -127,10 +128,40 @@ def headed_columns(headings: Sequence[str]) -> Columns | None:
     users, starts, ends = matching(_USER, SENDER, RECEIVER), matching(_START), matching(_END)
     if len(users) != 2 or any(map(meaning_of, headings)):
         return None
+    if position_columns(headings) and not set(names).isdisjoint(NAME_HEADINGS):
+        return None  # Beside a node and its place, u and v are a velocity.
     if len(starts) == len(ends) == 1:
         return Columns(users, starts + ends)
     times = matching(TIME_HEADING)
     return Columns(users, times) if len(times) == 1 and not rssi_heading(headings) else None
+
+
+def is_named_table(rows: Sequence[Row]) -> bool:
+    """Whether the first row names the users of a square table, who may well be a, b and t."""
+    names, body = rows[0].cells, [row.cells for row in rows[1:]]
+    if len(body) not in (len(names), len(names) - 1):
+        return False
+    if {cells[0] for cells in body} in (set(names), set(names[1:])):
+        return True
+    off_diagonal = (cell for r, cells in enumerate(body) for cell in cells[:r] + cells[r + 1 :])
+    return len(body) == len(names) and all(_is_chance(cell) for cell in off_diagonal if cell)
+
+
+def are_fixed_edges(rows: Sequence[Row], columns: Columns) -> bool:
+    """Whether a table headed from, to and a time is an edge list: it has weights, or no times."""
+    times = (cell for row in rows[1:] for cell in _of(row.cells, columns.times))
+    return "weight" in map(plain, rows[0].cells) or all(seconds(cell) is None for cell in times)
+
+
+def warn_of_dated_edges(rows: Sequence[Row], columns: Columns) -> None:
+    """Links that are each listed once, with a date, may be fixed ones that were measured then."""
+    pairs = {tuple(_of(row.cells, columns.users)) for row in rows}
+    times = (cell for row in rows for cell in _of(row.cells, columns.times))
+    if len(pairs) == len(rows) and not any(map(is_quantity, times)):
+        warn(
+            "the links have dates and no loss, and were read as contacts; "
+            "set values=adjacency if they are fixed, or link_loss=0 if they are contacts"
+        )
 
 
 def bare_columns(rows: Sequence[Row], expected: bool) -> Columns | None:
@@ -158,11 +189,12 @@ def _of(cells: Sequence[str], columns: Sequence[int]) -> list[str]:
     return [cells[column] if column < len(cells) else "" for column in columns]
 
 
+def _is_chance(cell: str) -> bool:
+    return is_quantity(cell) and 0 <= (number(cell) or 0) <= 1
+
+
 def _could_be_fixed(rows: list[list[str]]) -> bool:
     """Whether rows look like a table of losses, or an edge list."""
-
-    def is_chance(cell: str) -> bool:
-        return is_quantity(cell) and 0 <= (number(cell) or 0) <= 1
 
     def overlap(a: int, b: int) -> float:
         one, other = ({_of(cells, [column])[0] for cells in rows} for column in (a, b))
@@ -173,9 +205,9 @@ def _could_be_fixed(rows: list[list[str]]) -> bool:
     if len(rows) == width and len(diagonal) == 1:
         return True
     body = rows[1:] if len(rows) == width else rows
-    if all(is_chance(cell) for cells in body for cell in cells[1:] if cell):
+    if all(_is_chance(cell) for cells in body for cell in cells[1:] if cell):
         return True
-    has_values = all(is_chance(cell) for cells in rows for cell in cells[2:3])
+    has_values = all(_is_chance(cell) for cells in rows for cell in cells[2:3])
     return width == 3 and (has_values or overlap(0, 1) > max(overlap(1, 2), _CHANCE_OVERLAP))
 
 

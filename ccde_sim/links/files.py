@@ -19,11 +19,14 @@ from ccde_sim.formats.reading import parse_document
 from ccde_sim.links.contact_files import (
     CONTACT_KEYS,
     are_connections,
+    are_fixed_edges,
     bare_columns,
     connections,
     headed_columns,
+    is_named_table,
     listed_contacts,
     to_contacts,
+    warn_of_dated_edges,
 )
 from ccde_sim.links.edges import are_edges, edge_columns, read_edges, table_edges, tuple_edges
 from ccde_sim.links.geometry import (
@@ -180,21 +183,25 @@ def _movement(tracks: Tracks, reading: Reading, model: dict[str, Any]) -> Links:
 
 
 def _read_contacts(rows: list[Row], reading: Reading, model: dict[str, Any]) -> Links | None:
-    """The links of rows that are contacts. None for any others."""
+    """The links of rows that are contacts, or None. Keys in `model` settle a doubt for contacts."""
+    headings, contact_s = rows[0].cells, model.get("contact_s")
     if are_connections(rows):
         contacts, has_ends = connections(rows), True
-    else:
-        headings = rows[0].cells
-        if reading != Reading() and edge_columns(headings):
-            return None
-        if columns := headed_columns(headings):
-            rows = rows[1:]
-        elif _is_header(rows[0]) or not (columns := bare_columns(rows, expected=bool(model))):
-            return None
-        else:
-            headings = []
-        contacts = list(listed_contacts(rows, columns, headings, model.get("contact_s")))
+    elif not model and is_named_table(rows):
+        return None
+    elif columns := headed_columns(headings):
+        if edge_columns(headings):
+            if reading != Reading() or (not model and are_fixed_edges(rows, columns)):
+                return None
+            if not model:
+                warn_of_dated_edges(rows[1:], columns)
+        contacts = list(listed_contacts(rows[1:], columns, headings, contact_s))
         has_ends = len(columns.times) == 2
+    elif not _is_header(rows[0]) and (columns := bare_columns(rows, expected=bool(model))):
+        contacts = list(listed_contacts(rows, columns, [], contact_s))
+        has_ends = len(columns.times) == 2
+    else:
+        return None
     if reading != Reading():
         raise InputError("contacts take link_loss, and not values, both_ways or absent")
     _refuse_others(model, ("link_loss",) if has_ends else CONTACT_KEYS)

@@ -11,7 +11,7 @@ from ccde_sim.core.errors import InputError, shown, warn
 from ccde_sim.formats.cells import number
 from ccde_sim.links.vocabulary import plain
 
-UNIT = "(in)?(?P<unit>[mnuμ]?s|sec|(milli)?seconds|min|minutes|h|hours|utc|id|no|index)?"
+UNIT = "(in)?([mnuμ]?s|sec|(milli)?seconds|min|minutes|h|hours|utc|id|no|index)?"
 TIME_HEADING = re.compile(
     "(sim|simulation|elapsed|unix|gps|utc)?"
     "(t|ts|time|times|timestamp|timestep|date|datetime|step|frame|tick|epoch|slot|sec|seconds?)"

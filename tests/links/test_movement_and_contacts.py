@@ -151,6 +151,41 @@ def test_thousands(read):
         read("t;i;j\n20.5;a;b\n1,600;b;c")
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",a,b,t\na,0,.1,.2\nb,.1,0,.3\nt,.2,.3,0",
+        "a,b,t\n0,.1,.2\n.1,0,.3\n.2,.3,0",
+        "start,a,b,end\n0,.1,.2,1\n.1,0,.3,1\n.2,.3,0,.5\n1,1,.5,0",
+        "loss %,1,2,3,4,5\n1,0,10,20,30,40\n2,10,0,20,30,40\n3,10,20,0,30,40\n"
+        "4,10,20,30,0,40\n5,10,20,30,40,0",
+    ],
+)
+def test_a_table_is_not_taken_for_contacts_whatever_its_users_are_called(read, text):
+    links = read(text)
+    assert not links.changes
+    assert links.loss[0, :3] == pytest.approx([0, 0.1, 0.2])
+
+
+def test_a_velocity_is_not_taken_for_two_users(read):
+    links = read("t,node,x,y,u,v\n0,a,0,0,1,2\n5,a,5,10,1,2\n0,b,3,0,0,1", link_range=5)
+    assert (links.read_as, links.users) == ("movement", ("a", "b"))
+
+
+def test_an_edge_list_with_a_column_of_times(read):
+    dated = "from,to,date\na,b,2020-01-01\nb,a,2020-01-02"
+    with pytest.warns(ccde.InputWarning, match="were read as contacts") as caught:
+        assert read(dated).changes
+    assert len(caught) == 1
+    assert read(dated, link_loss=0).changes
+    assert read(dated + "\na,b,2020-01-03").changes
+    assert read("time,from,to\n5,a,b\n9,b,a").changes
+    assert not read(dated, values="adjacency").changes
+    assert not read("from,to,time\na,b,morning\nb,a,").changes
+    with pytest.raises(ccde.InputError, match=r"weight.*could mean anything"):
+        read("time,from,to,weight\n5,a,b,0.5\n9,b,a,0.5")
+
+
 def test_fixed_links_are_not_taken_for_traces(read):
     assert not read("time,from,to,loss\n5,a,b,0.5\n9,b,a,0.5").changes
     assert not read("time,from,to\n5,a,b\n9,b,a", values="adjacency").changes

@@ -44,6 +44,14 @@ def test_the_log_has_the_runs_time_and_copies_of_the_values():
     assert not np.any(log.marks.tolist())
 
 
+def test_the_log_takes_the_values_of_a_dict():
+    def steps(me):
+        yield me.wait(1)
+        me.log(ranks={"own": me.rank}.values())
+
+    assert on_devices(steps).log.ranks.tolist() == [[3], [1], [2]]
+
+
 def test_counts_are_columns_with_zeros_for_the_other_users():
     def count(me):
         for _ in range(me.position):

@@ -65,14 +65,14 @@ class SchemeRunner:
         self._stuck = np.zeros(len(exchange.batteries), bool)
         # The needs of the batches yet to come, by the present batch and the number of deaths.
         self._later: dict[tuple[int, int], list[Needs]] = {}
+        self._sleepers = self._medium.nodes if self._options.listen == "needed" else []
         # Each user's energy when the present reports or repairs began.
         self._before_repair_j: np.ndarray | None = None
 
     def run(self) -> Outcome:
         """Run the whole exchange, and return its outcome."""
-        exchange, medium = self._exchange, self._medium
-        sleepers = medium.nodes if self._options.listen == "needed" else []
-        for node in sleepers:
+        exchange = self._exchange
+        for node in self._sleepers:
             node.switch_off()
         failures: list[Outcome] = []
         for number, batch in enumerate(exchange.batches):
@@ -95,13 +95,12 @@ class SchemeRunner:
 
     def _stop(self) -> None:
         exchange, medium = self._exchange, self._medium
-        sleepers = medium.nodes if self._options.listen == "needed" else []
         exchange.end_ns = medium.stop()
         # The run may have stopped within a round.
         self._end_repair()
         if (messages := exchange.log.messages) and messages[-1].kind != "report":
             exchange.rounds = max(exchange.rounds, messages[-1].round + 1)
-        for node in sleepers:
+        for node in self._sleepers:
             if node.battery.state == SLEEP:  # Its last pause has yet to be charged.
                 node.end_pause(exchange.end_ns)
 

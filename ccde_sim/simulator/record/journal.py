@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections import defaultdict, deque
-from collections.abc import Mapping, Set
+from collections.abc import Mapping, Set, ValuesView
 from enum import Enum
 from typing import Any
 
@@ -114,7 +114,7 @@ def _copied(value: Any, name: str, depth: int = 0) -> tuple[Any, int]:
     if depth < _DEEPEST and isinstance(value, Mapping):
         pairs, size = _copied(list(value.items()), name, depth)
         return dict(pairs), size
-    if depth < _DEEPEST and isinstance(value, list | tuple | deque | Set):
+    if depth < _DEEPEST and isinstance(value, list | tuple | deque | Set | ValuesView):
         parts = [_copied(item, name, depth + 1) for item in value]
         items, size = [item for item, _ in parts], 1 + sum(size for _, size in parts)
         if isinstance(value, set | frozenset):
