@@ -267,3 +267,12 @@ def test_a_scenarios_table_of_links_is_pointed_to_load_links(two_meetings):
     table = {"file": str(two_meetings["links"]), "link_loss": 0.1}
     with pytest.raises(ccde.InputError, match="give the file and its keys to load_links"):
         ccde.simulate("guided", source=two_meetings["source"], links=table)
+
+
+@pytest.mark.parametrize("rule", ["guided", "trickle"])
+def test_a_run_ends_with_the_last_contact(rule, tmp_path):
+    path = tmp_path / "met.csv"
+    path.write_text("start,end,i,j\n0,20,b,c\n30,50,a,b\n")
+    source = ccde.PacketSource({"a": [1], "b": [], "c": []})
+    run = ccde.simulate(rule, source=source, links=path)
+    assert (run.outcome, run.end_s) == ("dead-link", pytest.approx(50, abs=0.01))

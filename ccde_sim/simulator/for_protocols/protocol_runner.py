@@ -1,5 +1,6 @@
 """Running a protocol: a SimPy process for each user, and a watch on them all."""
 
+import math
 import traceback
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -179,6 +180,8 @@ class ProtocolRunner:
         # While users wait, patience lasts to the end of a file of movement or contacts.
         links = self._exchange.settings.links
         trace_ns = round(links.trace.span_s * 1e9) if isinstance(links, TracedLinks) else 0
+        last_contact_ns = self._exchange.last_contact_ns
+        trace_ns = trace_ns if last_contact_ns == math.inf else int(last_contact_ns)
         limited = self._options.max_time_s is not None
         deaths = 0
         while True:
@@ -202,7 +205,11 @@ class ProtocolRunner:
                 # This returns early when a user stops, completes the file, or may gain its last.
                 patient_ns = max(self._gain_ns + patience_ns, trace_ns if self._waiting else 0)
                 limit_ns = medium.limit_ns if limited else patient_ns
+                if ends_first := self._waiting and last_contact_ns <= limit_ns:
+                    limit_ns = last_contact_ns
                 if not (taken := clock.advance(limit_ns, events_left)):
+                    if ends_first:
+                        return "stuck"
                     return "max_time_s" if limited else "no-progress"
                 events_left -= taken
             self._tell_progress(progress)

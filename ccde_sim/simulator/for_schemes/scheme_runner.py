@@ -209,7 +209,7 @@ class SchemeRunner:
         return None if net.done else "gave-up"
 
     def _wait_for_links(self, net: Net, gain_ns: int) -> Steps:
-        """Let time pass, until some link could carry news. False if patience runs out first.
+        """Let time pass, until some link could carry news. False if the wait is given up.
 
         Patience lasts for as long as a file of movement or contacts has more to come.
         """
@@ -226,6 +226,10 @@ class SchemeRunner:
             pause_ns = max(exchange.message_ns, round(_POLL_SHARE * waited_ns))
             if (chance_s := links.next_chance_s(clock.now)) < math.inf:
                 pause_ns = min(pause_ns, max(1, round(chance_s * 1e9) - clock.now_ns))
+            elif (left_ns := exchange.last_contact_ns - clock.now_ns) <= 0:
+                return False
+            elif left_ns < math.inf:
+                pause_ns = min(pause_ns, int(left_ns))
             elif self._options.max_time_s is None and waited_ns >= exchange.patience_ns:
                 exchange.stopped_by = "no-progress"
                 return False

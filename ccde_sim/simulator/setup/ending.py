@@ -89,7 +89,7 @@ class Ending:
                     warn_of_default_charge(exchange)
                 return "dead-link"
             if not (self._hopeless | emptied)[short].any():
-                return if_unfinished
+                return "dead-link" if exchange.end_ns >= exchange.last_contact_ns else if_unfinished
             warn_of_default_charge(exchange)
             return "dead-battery"
         if exchange.left.any() and (waited := self._waited()).any() and lacks[waited].all():

@@ -1,5 +1,6 @@
 """One exchange of a file: what it starts from, and what it leaves behind for the Run."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +13,7 @@ from ccde_sim.coding.field import Field
 from ccde_sim.core.errors import InputError
 from ccde_sim.core.exact import to_ns
 from ccde_sim.links.channel import Channel
+from ccde_sim.links.contacts import Contacts
 from ccde_sim.simulator.medium.battery import Battery
 from ccde_sim.simulator.medium.message import Message
 from ccde_sim.simulator.record.journal import Journal
@@ -97,6 +99,12 @@ class Exchange:
                 message.dropped = True
             else:
                 payloads[:] = changed
+
+    @property
+    def last_contact_ns(self) -> float:
+        """When a message of a file's last contact has ended. Infinity if links do not end."""
+        trace = getattr(self.settings.links, "trace", None)
+        return round(trace.span_s * 1e9) + self.slot_ns if isinstance(trace, Contacts) else math.inf
 
     @property
     def patience_ns(self) -> int:
