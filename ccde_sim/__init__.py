@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from ccde_sim.core.lazy import lazy_exports
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 if TYPE_CHECKING:
     from ccde_sim.allocation.allocation import Allocation as Allocation
