@@ -6,8 +6,9 @@ source → RateRegion → policy → quantize → build_code → simulate; `swee
 from typing import TYPE_CHECKING
 
 from ccde_sim.core.lazy import lazy_exports
+from ccde_sim.core.version import VERSION as _VERSION
 
-__version__ = "0.4.0"
+__version__ = _VERSION
 
 if TYPE_CHECKING:
     from ccde_sim.allocation.allocation import Allocation as Allocation

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ccde_sim.core.progress import silenced
+from ccde_sim.core.version import VERSION
 from ccde_sim.experiments.rows import COUNTS, SIZE, measure
 from ccde_sim.experiments.trial import Trial
 from ccde_sim.scenario.point import Point
@@ -20,7 +21,7 @@ from ccde_sim.scenario.scenario import Scenario
 # From each of these trial numbers on, blocks have this size. Small ones first show early results.
 _BLOCK_SIZES = {0: 2, 2: 3, 5: 5, 10: 10, 50: 25, 200: 50, 1000: 250, 10_000: 1000}
 _WORTH_ZSTD = 250  # Rows. It is slow to start, and saves little on fewer.
-_LIBRARIES = ("ccde-sim", "numpy", "numba", "simpy", "pyarrow", "highspy")
+_LIBRARIES = ("numpy", "numba", "simpy", "pyarrow", "highspy")
 
 
 def block_at(trial: int) -> range:
@@ -42,7 +43,9 @@ def blocks(trials: int) -> Iterator[range]:
 @cache
 def versions() -> dict[str, str]:
     """What computes in this process."""
-    return {name: version(name) for name in _LIBRARIES} | {"python": platform.python_version()}
+    libraries = {name: version(name) for name in _LIBRARIES}
+    # An editable install keeps the version that it was installed with, so ours comes from the code.
+    return {"ccde-sim": VERSION, **libraries, "python": platform.python_version()}
 
 
 @dataclass(frozen=True)
