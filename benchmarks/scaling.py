@@ -11,7 +11,7 @@ from typing import Any
 
 import ccde_sim as ccde
 
-PLOT = Path(__file__).parent.parent / "docs" / "scaling.png"
+PLOT = Path(__file__).parent.parent / "build" / "scaling.png"
 
 
 def rates(users: int, packets: int, chance: float = 0.5) -> Callable[[], Any]:
