@@ -73,3 +73,9 @@ def test_a_zoom_shows_only_its_users_and_times():
 def test_a_bad_zoom_is_refused(options, message):
     with pytest.raises(ccde.InputError, match=message):
         draw(line(3), **options)
+
+
+def test_only_a_whole_run_gets_room_after_its_end():
+    run = line(4)
+    assert draw(run)[0].get_xlim() == pytest.approx((0, 1.01 * run.end_s))
+    assert draw(run, window_s=(1, 3))[0].get_xlim() == (1, 3)

@@ -211,6 +211,7 @@ def test_fixed_links_are_not_taken_for_traces(read):
         ("start,end,i,j\n5,4,a,b", {}, "row 2: the contact ends before"),
         ("t,i,j,duration\n5,a,b,9", {}, "durations are not read"),
         ("0 CONN 1 2 up\n5 CONN 1 3 down", {}, "row 2: 1 and 3 go down before"),
+        ("start,end,i,j\n0,5,a,b\n7,9,b\n9,12,a,b", {}, "row 3: expected a start, an end and two"),
         ("0 CONN 1 2 up\n5 CONN 1 2 off", {}, "row 2: expected a time, CONN"),
         ("0 1 1 1 1\n1 0 1 1 1\n1 1", {}, "row 3: expected a square table.*ns-2.*CONN"),
         (NS2, {"link_loss": 0.1}, "link_loss goes with a file of contacts"),

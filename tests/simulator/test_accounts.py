@@ -226,3 +226,16 @@ def test_the_rest_of_a_round_is_not_sent_to_a_user_that_has_left():
     run = ccde.simulate("uncoded", source=THREE, links=links, leave_s={"c": 0.1})
     # Only packet 1 is still to come, which b lacks.
     assert run.omniscient and (run.events.start_s > 0.1).sum() == 1
+
+
+def test_one_user_that_is_cut_off_does_not_end_the_run_for_the_others():
+    @ccde.protocol
+    def slow(me):
+        while not me.position:
+            for _ in range(300):
+                yield me.wait(0.001)
+            yield me.send()
+
+    source = ccde.PacketSource({"a": range(10), "b": [], "c": []})
+    run = ccde.simulate(slow, source=source, loss=[[0, 0, 1], [0, 0, 1], [1, 1, 0]])
+    assert (run.outcome, run.users.decoded.tolist()) == ("dead-link", [True, True, False])
