@@ -14,8 +14,8 @@ from ccde_sim.results.verdicts import read_check, verdict_table
 HERE = Path(__file__).parent
 CHECKS = tomllib.loads((HERE / "robustness.toml").read_text(encoding="utf-8"))
 # The demo has its own [robustness] table, and the scenario conventions varies assumptions itself.
-# The check needs two policies, so network-budget stands in for price-of-fairness.
-STUDIES = ["fairness", "conventions", "price-of-fairness", *CHECKS]
+# The smaller network-budget and network-listening are checked in place of the other two.
+STUDIES = ["fairness", "conventions", "price-of-fairness", "network-lifetime", *CHECKS]
 
 
 def remake(name: str, work: Path) -> None:
