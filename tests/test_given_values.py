@@ -153,5 +153,5 @@ def test_a_float_mixture_of_achievable_rates_is_achievable(matrix, share, above)
     mixed = share * one + (1 - share) * other
     found = ccde.Allocation(region, mixed)
     assert region.contains(mixed) and found.sum_rate == region.sum_rate
-    assert found.rates == pytest.approx(mixed, abs=1e-8)
+    assert np.array(found.rates, float) == pytest.approx(mixed, abs=1e-8)
     assert not mixed.any() or not region.contains(mixed * 0.999)

@@ -30,6 +30,10 @@ def locked(folder: Path) -> Iterator[None]:
     try:
         try:
             lock.acquire()
+            # filelock can turn to a marker by itself, but may first delete that of another sweep.
+            if isinstance(lock, filelock.SoftFileLock):
+                lock.release()
+                raise NotImplementedError
         except filelock.Timeout:
             raise
         except (NotImplementedError, OSError):

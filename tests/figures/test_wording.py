@@ -191,7 +191,7 @@ def test_one_trial_claims_and_draws_no_intervals(tmp_path):
 
 def test_a_tall_legend_leaves_the_panel_its_height(results):
     heights = []
-    for words in (4, 20):
+    for words in (8, 20):  # Both need more than the two rows that every figure has room for.
         labels = {name: f"{name} {'word ' * words}" for name in ("lex-optimal", "greedy")}
         ax = ccde.plot_metric(results, labels=labels)
         ax.figure.draw_without_rendering()

@@ -26,7 +26,7 @@ def test_frames_fill_their_messages_and_add_up_to_the_time_spent_sending(options
     # A stretch includes the gaps between its frames.
     gaps = (events.frames - by_message.size()).groupby(events.sender).sum()
     sending_s -= gaps * (radio.gap_us + radio.backoff_us + radio.repeat_gap_us) / 1e6
-    assert sending_s.to_numpy() == pytest.approx(np.array(run.users.transmit_s))
+    assert sending_s.to_numpy(float) == pytest.approx(np.array(run.users.transmit_s))
 
 
 def test_a_run_with_nothing_to_send_has_no_frames():
