@@ -34,9 +34,10 @@ def sweep(folder, **changes):
 def test_a_folder_of_the_first_model_keeps_its_rows(tmp_path, name):
     """The folders were written by commit 9d53b99, with its `trials` table as rows.csv."""
     folder = shutil.copytree(OLD / name, tmp_path / name)
-    rows = pd.read_csv(
-        folder / "rows.csv", dtype={"sum_rate_exact": str}, float_precision="round_trip"
-    )
+    rows = pd.read_csv(folder / "rows.csv", dtype={"sum_rate_exact": str})
+    # Some versions of pandas misread a float's last digits.
+    floats = rows.select_dtypes(float).columns
+    rows[floats] = pd.read_csv(folder / "rows.csv", dtype=str)[floats].map(float)
     with warnings.catch_warnings(action="error"):
         old = ccde.load_results(folder)
         assert_frame_equal(old.trials, rows, rtol=1e-14, atol=0)

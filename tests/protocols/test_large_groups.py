@@ -1,5 +1,6 @@
 """What a device keeps in a large group, and which runs are too large to start."""
 
+import gc
 import tracemalloc
 
 import numpy as np
@@ -60,6 +61,7 @@ def test_a_device_keeps_no_more_in_a_larger_group(name, know_links, tracing):
 @pytest.mark.parametrize("name", ["gossip", "trickle", "local"])
 def test_the_estimate_is_near_the_measured_peak(name, tracing):
     source = drawn(50)
+    gc.collect()  # This empties the lists of freed objects, whose reuse would not be counted.
     tracing()
     assert ccde.simulate(name, source=source, packet_bytes=16, seed=1).omniscient
     peak = tracemalloc.get_traced_memory()[1]
