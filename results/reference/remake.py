@@ -1,6 +1,6 @@
 """Make this folder's summaries, figures and verdicts: `python remake.py WORK [STUDY ...]`.
 
-The sweeps go into the folder WORK, and continue from what it holds.
+The sweeps go into the folder WORK, and continue from what it holds. They use every core.
 """
 
 import shutil
@@ -14,7 +14,8 @@ from ccde_sim.results.verdicts import read_check, verdict_table
 HERE = Path(__file__).parent
 CHECKS = tomllib.loads((HERE / "robustness.toml").read_text(encoding="utf-8"))
 # The demo has its own [robustness] table, and the scenario conventions varies assumptions itself.
-# The smaller network-budget and network-listening are checked in place of the other two.
+# The smaller network-budget and network-listening are checked in place of price-of-fairness and
+# network-lifetime.
 STUDIES = ["fairness", "conventions", "price-of-fairness", "network-lifetime", *CHECKS]
 
 
@@ -48,5 +49,7 @@ def keep(name: str, work: Path) -> None:
 
 
 if __name__ == "__main__":
+    if len(sys.argv) < 2 or sys.argv[1].startswith("-"):
+        sys.exit(__doc__)
     for study in sys.argv[2:] or STUDIES:
         remake(study, Path(sys.argv[1]))
