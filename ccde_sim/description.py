@@ -19,7 +19,7 @@ from ccde_sim.core.option import Option
 from ccde_sim.protocols.catalogue import PROTOCOLS, is_protocol, to_protocol
 from ccde_sim.schemes.catalogue import SCHEMES
 from ccde_sim.simulator.setup.options import OPTIONS, SAFE_FOR_SHORTCUT, Capture, Options
-from ccde_sim.simulator.setup.per_user import to_charges
+from ccde_sim.simulator.setup.per_user import duty_cycles, to_charges
 from ccde_sim.simulator.setup.setup import Setup
 
 if TYPE_CHECKING:
@@ -180,8 +180,8 @@ def _checked_scheme(value: Any) -> object:
     return value
 
 
-def _duty_cycles(run: Description) -> list[Any]:
-    return [run.options.duty_cycle or radio.duty_cycle for radio in run.setup.radios]
+def _least_duty_cycle(run: Description) -> Any:
+    return min(duty_cycles(run.setup.radios, run.options.duty_cycle))
 
 
 def _may_need_repairs(run: Description) -> bool:
@@ -192,17 +192,15 @@ def _may_need_repairs(run: Description) -> bool:
     radios = run.setup.radios
     _, gap_ns, air_ns = radios[0].timing(options.packet_bytes)
     most_power = max(max(radio.joules_per_ns) for radio in radios)
-    most_j = limits.PACKETS * (gap_ns + air_ns) * most_power / min(_duty_cycles(run))
+    most_j = limits.PACKETS * (gap_ns + air_ns) * most_power / _least_duty_cycle(run)
     weakest_j = min(to_charges(run.setup.source, options.battery_j))
     return weakest_j < most_j or not run.setup.channel.perfect
 
 
 def _may_overlap(run: Description) -> bool:
-    options, links = run.options, run.setup.links
     if run.kind == "protocol":
-        return options.access != "ideal"
-    has_margins = links is not None and links.margin_db is not None
-    return options.reuse and (has_margins or options.capture == "signal")
+        return run.options.access != "ideal"
+    return run.options.reuse and run.setup.wants_signal
 
 
 def _leaves_a_user_out(run: Description) -> bool:
@@ -262,7 +260,7 @@ CIRCUMSTANCES = {
         "links on which some senders do not conflict", lambda run: run.setup.channel.allows_reuse
     ),
     "unlisted user": Circumstance("a user that radios leaves out", _leaves_a_user_out),
-    "duty cycle": Circumstance("a duty cycle below 1", lambda run: min(_duty_cycles(run)) < 1),
+    "duty cycle": Circumstance("a duty cycle below 1", lambda run: _least_duty_cycle(run) < 1),
     "lifetime": Circumstance("lifetime = true"),
     "policy": Circumstance("a policy that takes it"),
 }

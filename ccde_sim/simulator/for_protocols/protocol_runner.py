@@ -91,7 +91,7 @@ class ProtocolRunner:
             ).tolist()
         stations: list[Station] = []
         self._stations = stations
-        self._stations_with_shares = stations if rates else []
+        self._has_shares = bool(rates)
         medium.on_delivery = partial(deliver, stations)
         for user, own_rng in enumerate(rng.spawn(len(medium.nodes))):
             station = Station(user, exchange, medium, self._coders, wire, random, self._on_gain)
@@ -163,8 +163,8 @@ class ProtocolRunner:
 
     def _warn_of_unread_shares(self) -> None:
         """Warn if data was sent with no regard to the rates that were given."""
-        read = [station.has_read_share for station in self._stations_with_shares]
-        if read and not any(read) and any(self._exchange.log.sent_chunks):
+        was_read = any(station.has_read_share for station in self._stations)
+        if self._has_shares and not was_read and any(self._exchange.log.sent_chunks):
             warn(
                 f"the protocol {self._name} never read me.share, so the policy's rates had no "
                 "effect; run it as a policy of its own, or use one that follows rates: local"

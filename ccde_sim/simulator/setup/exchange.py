@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from ccde_sim.simulator.medium.message import Message
 from ccde_sim.simulator.record.journal import Journal
 from ccde_sim.simulator.record.log import Log
 from ccde_sim.simulator.setup.options import Capture
+from ccde_sim.simulator.setup.per_user import duty_cycles
 from ccde_sim.simulator.setup.settings import Settings
 from ccde_sim.sources.source import Source
 
@@ -66,8 +66,7 @@ class Exchange:
         self.log = Log(len(settings.radios))
         self.journal = Journal(len(settings.radios))
         self.batteries = list(map(Battery, settings.radios, settings.charges.tolist()))
-        shared = settings.options.duty_cycle
-        self.duty_cycles: list[Any] = [shared or radio.duty_cycle for radio in settings.radios]
+        self.duty_cycles = duty_cycles(settings.radios, settings.options.duty_cycle)
         self.duty_window_ns = to_ns(settings.options.duty_window_s)
         self.left = np.zeros(len(self.batteries), bool)
         self.records: list[Record] = []

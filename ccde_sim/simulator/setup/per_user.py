@@ -8,8 +8,9 @@ import numpy as np
 
 from ccde_sim.allocation.network_region import Region
 from ccde_sim.core.errors import InputError, shown
-from ccde_sim.core.exact import is_list, to_bound, to_positive
+from ccde_sim.core.exact import NumberLike, is_list, to_bound, to_positive
 from ccde_sim.core.names import in_order
+from ccde_sim.simulator.medium.radio import Radio
 from ccde_sim.sources.packet import PacketSource
 from ccde_sim.sources.source import Source
 
@@ -33,6 +34,11 @@ def is_default_charge(battery_j: Any) -> bool:
     return battery_j is None or (
         isinstance(battery_j, tuple) and all(charge is BATTERY_J for charge in battery_j)
     )
+
+
+def duty_cycles(radios: Sequence[Radio], shared: NumberLike | None) -> list[Any]:
+    """Each user's share of the time: the one that all have been given, or else its radio's."""
+    return [shared or radio.duty_cycle for radio in radios]
 
 
 def leave_times_ns(source: Source, leave_s: Any) -> dict[int, int]:

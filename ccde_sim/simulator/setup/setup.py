@@ -76,9 +76,13 @@ class Setup:
         asked = self.options.capture
         if asked in ("none", "first"):
             return asked
+        return "signal" if self.wants_signal and share_a_receiver(self.radios) else "none"
+
+    @property
+    def wants_signal(self) -> bool:
+        """Whether the links have margins, or the option `capture` asks for guessed ones."""
         has_margins = self.links is not None and self.links.margin_db is not None
-        wanted = has_margins or asked == "signal"
-        return "signal" if wanted and share_a_receiver(self.radios) else "none"
+        return has_margins or self.options.capture == "signal"
 
     def exchange(
         self,
